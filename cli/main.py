@@ -1,0 +1,78 @@
+"""The `rstloop` command: finds the subcommand, and turns errors into messages and exit statuses."""
+
+import importlib
+import io
+import sys
+import warnings
+
+import click
+
+from rstloop.cli.output import say, show_warning
+from rstloop.errors import RstloopError, RstloopWarning, suggest
+
+# In the order in which a user meets them. Each is a module here, with a `command` in it.
+COMMANDS = (
+    "demo",
+    "init",
+    "list",
+    "design",
+    "check",
+    "report",
+    "simulate",
+    "test",
+    "device",
+    "flash",
+    "doctor",
+    "identify",
+    "tune",
+    "run",
+    "service",
+    "scope",
+    "status",
+    "set",
+    "swap",
+    "stop",
+)
+
+
+class _Commands(click.Group):
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(COMMANDS)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        if cmd_name not in COMMANDS:
+            if ctx.resilient_parsing:
+                return None
+            ctx.fail(f'There is no command "{cmd_name}". {suggest(cmd_name, COMMANDS)}')
+        command: click.Command = importlib.import_module(f"rstloop.cli.{cmd_name}").command
+        return command
+
+    def invoke(self, ctx: click.Context) -> None:
+        with warnings.catch_warnings():
+            warnings.showwarning = show_warning
+            warnings.simplefilter("default", RstloopWarning)
+            try:
+                super().invoke(ctx)
+            except RstloopError as error:
+                say(f"error: {error}")
+                ctx.exit(error.exit_status)
+
+
+@click.group(
+    cls=_Commands,
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog="Example: rstloop demo",
+)
+@click.version_option(package_name="rstloop")
+def rstloop() -> None:
+    """Design an RST controller, and run it against a real or a simulated motor.
+
+    The exit status is 0 for success, 1 for a bad verdict, and 2 for bad input.
+    """
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # not every console has ω and ·
+    rstloop(prog_name="rstloop")

@@ -1,0 +1,58 @@
+"""What all commands print with. Results go to standard output, and messages to standard error."""
+
+import contextlib
+import json
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import click
+
+json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+
+
+def examples(*lines: str) -> str:
+    """The end of a command's help, which click will not wrap."""
+    return "\n".join(["\b", "Examples:" if lines[1:] else "Example:", *(f"  {x}" for x in lines)])
+
+
+def say(message: str) -> None:
+    with contextlib.suppress(OSError):  # the terminal has gone, with a dropped SSH session
+        click.echo(message, err=True)
+
+
+def show_warning(message: Warning | str, *_where: object, **_more: object) -> None:
+    say(f"warning: {message}")
+
+
+def print_json(result: Mapping[str, Any]) -> None:
+    """Strict JSON, in which a figure that is not finite is null."""
+    click.echo(json.dumps(_strict(result), allow_nan=False))
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _strict(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_strict(entry) for entry in value]
+    if hasattr(value, "tolist"):
+        return _strict(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
+    """Plain columns. A cell is text, never markup."""
+    from rich.console import Console
+    from rich.table import Table
+
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 1000
+    table = Table(box=None, pad_edge=False, show_header=any(header))
+    for title in header:
+        table.add_column(title, overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    with console.capture() as captured:
+        console.print(table)
+    click.echo("\n".join(line.rstrip() for line in captured.get().splitlines()))

@@ -1,0 +1,192 @@
+"""The wire protocol, as docs/protocol.md defines it.
+
+A frame is COBS(kind, fields, CRC-32) and then a zero byte. Fields are little-endian.
+"""
+
+import struct
+import zlib
+from enum import IntEnum, IntFlag
+from typing import NamedTuple, TypeAlias
+
+VERSION = 1
+FULL_DUTY = 32767
+MAX_FRAME = 40  # bytes before the zero
+NO_LATENCY = 0xFFFF  # no new command took effect at this tick
+PRIMING_TICK = 0xFFFF  # tick −1, whose count gives tick 0 its speed
+BITS_PER_BYTE = 10
+
+
+class Kind(IntEnum):
+    HELLO = 0x01
+    CONFIGURE = 0x02
+    ARM = 0x03
+    DISARM = 0x04
+    COMMAND = 0x05
+    IDENTITY = 0x81
+    CONFIGURED = 0x82
+    SAMPLE = 0x83
+
+
+class Trait(IntFlag):
+    SIMULATED = 1
+    LOCKSTEP = 2
+    JUST_BOOTED = 4
+
+
+class Option(IntFlag):
+    INVERT_MOTOR = 1
+    INVERT_SENSOR = 2
+    COAST_ON_STOP = 4
+    STOP_SWITCH = 8
+
+
+class Sensor(IntEnum):
+    ENCODER = 0
+    ANALOG = 1
+
+
+class Driver(IntEnum):
+    PWM_DIR = 0
+    L298N = 1
+    TB6612 = 2
+    DRV8871 = 3
+
+
+class Verdict(IntEnum):
+    ACCEPTED = 0
+    BAD_PERIOD = 1
+    BAD_IO_DELAY = 2
+    UNSUPPORTED = 3
+
+
+class Status(IntFlag):
+    ARMED = 1
+    ON_TIME = 2
+    WATCHDOG = 4
+    STOP_SWITCH = 8
+    HUNG = 16
+    MISCOUNT = 32
+    BAD_FRAME = 64
+
+
+class Hello(NamedTuple):
+    version: int = VERSION
+
+
+class Configure(NamedTuple):
+    period_ns: int
+    watchdog_ticks: int
+    io_delay: int
+    channels: int = 1
+    sensor: int = Sensor.ENCODER
+    driver: int = Driver.PWM_DIR
+    options: int = 0
+    pwm_hz: int = 20_000
+
+
+class Arm(NamedTuple):
+    pass
+
+
+class Disarm(NamedTuple):
+    pass
+
+
+class Command(NamedTuple):
+    tick: int
+    duty: int
+
+
+class Identity(NamedTuple):
+    version: int
+    traits: int
+    channels: int
+    queue_depth: int
+    min_period_us: int
+    max_period_us: int
+    board: bytes
+
+
+class Configured(NamedTuple):
+    verdict: int
+    period_ns: int
+    pwm_steps: int
+
+
+class Sample(NamedTuple):
+    tick: int
+    counts: int
+    duty: int
+    latency_us: int
+    status: int
+
+
+Message: TypeAlias = Hello | Configure | Arm | Disarm | Command | Identity | Configured | Sample
+
+_LAYOUTS: dict[type, tuple[Kind, struct.Struct]] = {
+    Hello: (Kind.HELLO, struct.Struct("<BB")),
+    Configure: (Kind.CONFIGURE, struct.Struct("<BQIBBBBBH")),
+    Arm: (Kind.ARM, struct.Struct("<B")),
+    Disarm: (Kind.DISARM, struct.Struct("<B")),
+    Command: (Kind.COMMAND, struct.Struct("<BHh")),
+    Identity: (Kind.IDENTITY, struct.Struct("<BBBBBII12s")),
+    Configured: (Kind.CONFIGURED, struct.Struct("<BBQH")),
+    Sample: (Kind.SAMPLE, struct.Struct("<BHihHB")),
+}
+_BY_KIND = {int(kind): (cls, layout) for cls, (kind, layout) in _LAYOUTS.items()}
+
+
+def frame_size(message: type) -> int:
+    """Its bytes on the wire: the fields, four of CRC, one of COBS, and the zero."""
+    return _LAYOUTS[message][1].size + 6
+
+
+def encode(message: Message) -> bytes:
+    kind, layout = _LAYOUTS[type(message)]
+    return frame(layout.pack(kind, *message))
+
+
+def frame(payload: bytes) -> bytes:
+    runs = (payload + zlib.crc32(payload).to_bytes(4, "little")).split(b"\0")
+    return b"".join([bytes((len(run) + 1,)) + run for run in runs]) + b"\0"
+
+
+def decode(stuffed: bytes) -> Message | None:
+    """The message in the bytes between two zeros, or None if they are not a whole one."""
+    if not 6 <= len(stuffed) <= MAX_FRAME:
+        return None
+    data, at = bytearray(stuffed), stuffed[0]
+    while at < len(data):
+        data[at], at = 0, at + stuffed[at]
+    payload = data[1:-4]
+    if at != len(data) or zlib.crc32(payload) != int.from_bytes(data[-4:], "little"):
+        return None
+    if payload[0] == Kind.IDENTITY and len(payload) > 1 and payload[1] != VERSION:
+        return Identity(payload[1], 0, 0, 0, 0, 0, b"")  # only the version's place is fixed
+    cls, layout = _BY_KIND.get(payload[0], (None, None))
+    if cls is None or layout is None or layout.size != len(payload):
+        return None
+    message: Message = cls(*layout.unpack(payload)[1:])
+    return message
+
+
+class Decoder:
+    """Finds the messages in a stream that arrives in any pieces, among any garbage."""
+
+    def __init__(self) -> None:
+        self.bad_frames = 0
+        self._partial = b""
+
+    def feed(self, data: bytes) -> list[Message]:
+        *whole, rest = (self._partial + data).split(b"\0")
+        self._partial = rest[: MAX_FRAME + 1]
+        messages = [decode(stuffed) for stuffed in whole if stuffed]
+        good = [message for message in messages if message is not None]
+        self.bad_frames += len(messages) - len(good)
+        return good
+
+
+def wrapped(value: int, bits: int) -> int:
+    """`value` as a signed integer of that many bits, as for a difference of wrapping counters."""
+    half = 1 << bits - 1
+    return (value + half) % (2 * half) - half

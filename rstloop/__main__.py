@@ -1,0 +1,5 @@
+"""`python -m rstloop`."""
+
+from rstloop.cli.main import main
+
+main()

@@ -1,0 +1,38 @@
+"""Finding a file from its path, or from the name under which it ships."""
+
+import os
+from pathlib import Path
+from typing import Literal, TypeAlias
+
+from rstloop import configs
+from rstloop.errors import InputError, suggest
+from rstloop.files import PathLike
+
+Kind: TypeAlias = Literal["controller", "design", "rig", "scenario"]
+
+
+def named_files(*kinds: Kind, folder: Path = configs.FOLDER) -> dict[str, Path]:
+    """The files NAME.KIND.toml in `folder`, by name. Of two namesakes, the earlier kind wins."""
+    found = {
+        path.name.removesuffix(f".{kind}.toml"): path
+        for kind in reversed(kinds)
+        for path in folder.glob(f"*.{kind}.toml")
+    }
+    return dict(sorted(found.items()))
+
+
+def locate(name: PathLike, *kinds: Kind, folder: Path = Path()) -> Path:
+    """A path, relative to `folder`; else a NAME.KIND.toml there; else a shipped one.
+
+    Only a bare name is looked up, so a mistyped path never runs a shipped file instead.
+    """
+    path, text = folder / name, os.fspath(name)
+    is_bare = text.replace("-", "").replace("_", "").isalnum()
+    if not is_bare or os.path.isfile(path):  # noqa: PTH113, which never raises
+        return path
+    known = named_files(*kinds) | named_files(*kinds, folder=folder)
+    if text not in known:
+        raise InputError(
+            f'"{text}" is neither a file nor a shipped {kinds[0]}.', suggest(text, known)
+        )
+    return known[text]

@@ -1,0 +1,107 @@
+"""Reading and writing text files, so that nothing is misread and nothing is lost."""
+
+import codecs
+import os
+from pathlib import Path
+from typing import IO, TypeAlias
+
+from rstloop.errors import InputError
+
+PathLike: TypeAlias = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: PathLike, max_bytes: int) -> str:
+    """A file's text, however Notepad, PowerShell or a spreadsheet encoded it and its line ends."""
+    try:
+        with Path(path).open("rb") as file:
+            too_large = os.fstat(file.fileno()).st_size > max_bytes
+            data = b"" if too_large else file.read(max_bytes + 1)
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path}: cannot be read: {_why(error)}.", "Check the path.") from None
+    if too_large or len(data) > max_bytes:
+        raise InputError(
+            f"{path}: is larger than the limit of {max_bytes >> 20} MiB.",
+            "Check that this is the file you meant.",
+        )
+    return _decode(data).replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding, errors="replace")
+    start = data[:512]
+    for zeros, encoding in ((start[1::2], "utf-16-le"), (start[::2], "utf-16-be")):
+        if zeros.count(0) > 0.4 * len(start):
+            return data.decode(encoding, errors="replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+
+
+def write_atomically(path: PathLike, content: str | bytes) -> None:
+    """Replace a file whole or not at all, even across a power cut."""
+    data = content.encode(errors="replace") if isinstance(content, str) else content
+    try:
+        if Path(path).exists() and not Path(path).is_file():  # a terminal or a pipe
+            Path(path).write_bytes(data)
+        else:
+            _replace(Path(path).resolve(), data)
+    except (OSError, ValueError) as error:
+        raise cannot_write(path, error) from None
+
+
+def _replace(target: Path, data: bytes) -> None:
+    draft = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}")
+    try:
+        with draft.open("xb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(file.fileno())
+        if target.exists():
+            draft.chmod(target.stat().st_mode)
+        draft.replace(target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def create_log(path: PathLike) -> IO[bytes]:
+    """Open a new, unbuffered file. A log is a measurement, so it is never overwritten."""
+    refuse_existing_log(path)
+    try:
+        return Path(path).open("xb" if not Path(path).exists() else "ab", buffering=0)
+    except (OSError, ValueError) as error:
+        raise cannot_write(path, error) from None
+
+
+def refuse_existing_log(path: PathLike) -> None:
+    if os.path.isfile(path):  # noqa: PTH113, since Path.is_file raises on a name that is too long
+        raise InputError(
+            f"{path}: exists already, and a log is never overwritten.",
+            "Choose another name, or move that file away.",
+        )
+
+
+def refuse_overwriting(output: PathLike, *inputs: PathLike) -> None:
+    """Stop a command from replacing the very file that it was given."""
+    if os.path.realpath(output) in map(os.path.realpath, inputs):
+        raise InputError(f"{output}: is also an input, and would be lost.", "Choose another name.")
+
+
+def cannot_write(path: PathLike, error: Exception) -> InputError:
+    return InputError(
+        f"{path}: cannot be written: {_why(error)}.",
+        "Check that its folder exists, is yours to write in, and has room.",
+    )
+
+
+def _why(error: Exception) -> str:
+    return (getattr(error, "strerror", None) or str(error)).lower()

@@ -1,0 +1,10 @@
+"""The stated limits. Input past one of them is refused before any work is done on it."""
+
+MAX_ORDER = 512  # of a controller or a sampled plant, its dead time included
+MAX_CONTINUOUS_ORDER = 32  # of a plant in s
+MAX_IO_DELAY = 255
+MIN_PERIOD = 1e-6
+MAX_PERIOD = 3600.0
+MAX_MAGNITUDE = 1e100  # of any number; products of two such still fit a float64
+MAX_TOML_BYTES = 1 << 20
+MAX_REFERENCE_POINTS = 1_000_000

@@ -1,0 +1,244 @@
+"""Plants: a motor's constants, a transfer function in s, or one in q."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from pathlib import Path
+from typing import Any
+
+from rstloop.errors import InputError, located
+from rstloop.files import PathLike
+from rstloop.limits import MAX_CONTINUOUS_ORDER, MAX_MAGNITUDE, MAX_ORDER
+from rstloop.poly import Number, Poly, exact
+from rstloop.sampling import hold_equivalent
+from rstloop.schema import NotNegative, Period, Positive, Table, convert
+from rstloop.toml_files import Raw, read_toml
+from rstloop.units import Measure
+
+_S = _Q = Poly([1, 0])
+DIFFERENCE = Poly([1, -1])  # q − 1
+
+
+class Plant(ABC):
+    """What the controller drives, from u to y. It never includes `io_delay`.
+
+    With `measure = "speed"`, y is the angle turned over the last period, divided by the period.
+    """
+
+    measure: Measure
+
+    @abstractmethod
+    def sampled(self, period: float) -> SampledPlant:
+        """B/A as the loop sees it at this period."""
+
+    @abstractmethod
+    def measuring(self, measure: Measure) -> Plant:
+        """The same machine, with its position or its speed as the output."""
+
+    @abstractmethod
+    def to_raw(self) -> Raw:
+        """The `[plant]` table that describes it."""
+
+    @staticmethod
+    def load(path: PathLike) -> Plant:
+        """The plant in any file that has one."""
+        return Plant.from_raw(str(path), Path())
+
+    @staticmethod
+    def from_raw(raw: Any, folder: Path, measure: Measure = "position") -> Plant:
+        """The plant of a `plant` key. `measure` holds where its table does not say."""
+        if not isinstance(raw, str):
+            return convert(raw, _PlantTable).build(measure)
+        path, file = plant_file(folder / raw)
+        with located(path):
+            table: _PlantTable = convert(file["plant"], _PlantTable, key="plant")
+            plant = table.build(convert(file.get("measure", measure), Measure, key="measure"))
+            if isinstance(plant, SampledPlant) and "period" in file and plant.period is None:
+                return plant.sampled(convert(file["period"], Period, key="period"))
+            return plant
+
+
+def plant_file(path: Path) -> tuple[Path, Raw]:
+    """Follow `plant = "file"` to the file that has the table itself, and read that."""
+    for _ in range(8):
+        file = read_toml(path)
+        if "plant" not in file:
+            raise InputError(f"{path}: has no plant.", "Name a file with a [plant] table.")
+        if not isinstance(file["plant"], str):
+            return path, file
+        path = path.parent / file["plant"]
+    raise InputError(f"{path}: the files name each other's plant in a circle.")
+
+
+class Motor(Table, frozen=True, kw_only=True):
+    """A brushed DC motor's constants, in SI units and at the motor's own shaft."""
+
+    km: Positive
+    resistance: Positive
+    inertia: Positive
+    friction: NotNegative = 0.0
+    inductance: NotNegative = 0.0
+    gear_ratio: Positive = 1.0
+
+    def plant(self, measure: Measure = "position", delay: float = 0.0) -> ContinuousPlant:
+        """From volts to the output shaft: its speed is km / ((Ls + R)(Js + f) + km²) / gear."""
+        km = exact(self.km)
+        den = Poly([self.inductance, self.resistance]) * Poly([self.inertia, self.friction]) + km**2
+        speed = ContinuousPlant(km / exact(self.gear_ratio), den, delay, "speed", self)
+        return speed.measuring(measure)
+
+
+@dataclass(frozen=True, init=False)
+class ContinuousPlant(Plant):
+    """num(s)/den(s)·exp(−delay·s). `motor` has the constants, if it came from any."""
+
+    num: Poly
+    den: Poly
+    delay: float
+    measure: Measure
+    motor: Motor | None
+
+    def __init__(
+        self,
+        num: Poly | Number,
+        den: Poly | Number,
+        delay: float = 0.0,
+        measure: Measure = "position",
+        motor: Motor | None = None,
+    ) -> None:
+        num, den = _checked_ratio(Poly(num), Poly(den), ("num", "den"), MAX_CONTINUOUS_ORDER)
+        delay = convert(float(delay), NotNegative, key="delay")
+        measure = convert(measure, Measure, key="measure")
+        vars(self).update(num=num, den=den, delay=delay, measure=measure, motor=motor)
+
+    def measuring(self, measure: Measure) -> ContinuousPlant:
+        if measure == self.measure:
+            return self
+        num, den = (self.num * _S, self.den) if measure == "speed" else (self.num, self.den * _S)
+        common = min(num.roots_at_zero, den.roots_at_zero, 1)
+        return replace(self, num=num.shifted(-common), den=den.shifted(-common), measure=measure)
+
+    def sampled(self, period: float) -> SampledPlant:
+        return _sample(self, convert(float(period), Period, key="period"))
+
+    def to_raw(self) -> Raw:
+        model = {"motor": self.motor.to_raw()} if self.motor else {"num": self.num, "den": self.den}
+        return {"measure": self.measure, "delay": self.delay or None, **model}
+
+
+@lru_cache(maxsize=256)
+def _sample(plant: ContinuousPlant, period: float) -> SampledPlant:
+    if plant.delay / period > MAX_ORDER:
+        raise InputError(
+            f"the delay is {plant.delay / period:.0f} periods, past the limit of {MAX_ORDER}.",
+            "Choose a longer period.",
+        )
+    if plant.measure == "position":
+        b, a = hold_equivalent(plant.num, plant.den, period, plant.delay)
+        return SampledPlant(b, a, period)
+    b, a = hold_equivalent(plant.num, plant.den * _S, period, plant.delay)
+    # The angle's integrator cancels against the difference (q − 1)/(hq), and is left out.
+    poles = (a.shifted(-a.roots_at_zero) // DIFFERENCE).shifted(a.roots_at_zero + 1)
+    common = min(b.roots_at_zero, 1)
+    return SampledPlant((b / period).shifted(-common), poles.shifted(-common), period, "speed")
+
+
+@dataclass(frozen=True, init=False)
+class SampledPlant(Plant):
+    """B(q)/A(q), with A monic. With no `period`, it is taken to be at whichever is asked for."""
+
+    b: Poly
+    a: Poly
+    period: float | None
+    measure: Measure
+
+    def __init__(
+        self,
+        b: Poly | Number,
+        a: Poly | Number,
+        period: float | None = None,
+        measure: Measure = "position",
+    ) -> None:
+        b, a = _checked_ratio(Poly(b), Poly(a), ("b", "a"), MAX_ORDER)
+        period = None if period is None else convert(float(period), Period, key="period")
+        measure = convert(measure, Measure, key="measure")
+        vars(self).update(b=b / a.lead, a=a.monic(), period=period, measure=measure)
+
+    def sampled(self, period: float) -> SampledPlant:
+        if self.period is None:
+            return replace(self, period=period)
+        if not math.isclose(period, self.period, rel_tol=1e-9):
+            raise InputError(
+                f"the plant's b and a are for a period of {self.period:g} s, not {period:g} s.",
+                "Use that period, or give the plant as num and den, which suit any.",
+            )
+        return self
+
+    def measuring(self, measure: Measure) -> SampledPlant:
+        if measure == self.measure:
+            return self
+        if self.period is None:
+            raise InputError(f"b and a need a period to be turned into a plant for {measure}.")
+        if measure == "position":
+            b, a = self.b * _Q * self.period, self.a * DIFFERENCE
+        elif self.a.vanishes_at(1):
+            b, a = self.b / self.period, self.a // DIFFERENCE * _Q
+        else:
+            b, a = self.b * DIFFERENCE / self.period, self.a * _Q
+        common = min(b.roots_at_zero, a.roots_at_zero, 1)
+        return SampledPlant(b.shifted(-common), a.shifted(-common), self.period, measure)
+
+    def delayed(self, periods: int) -> SampledPlant:
+        """With q⁻ⁿ in it, as the controller sees it through an `io_delay` of n."""
+        return replace(self, a=self.a.shifted(periods))
+
+    def to_raw(self) -> Raw:
+        return {"measure": self.measure, "period": self.period, "b": self.b, "a": self.a}
+
+
+def _checked_ratio(top: Poly, bottom: Poly, names: tuple[str, str], most: int) -> tuple[Poly, Poly]:
+    for name, poly in zip(names, (top, bottom), strict=True):
+        if not poly:
+            raise InputError(f"the plant's {name} is zero.", "Check its coefficients.")
+        if not all(abs(c) <= MAX_MAGNITUDE for c in poly.coeffs):
+            raise InputError(f"the plant's {name} is not finite.", "Check its coefficients' units.")
+    if top.degree > bottom.degree:
+        raise InputError(
+            f"the plant is not causal: {names[0]} has a higher degree than {names[1]}.",
+            "List the coefficients in descending powers, with any zeros at the end.",
+        )
+    if bottom.degree > most:
+        raise InputError(f"the plant has order {bottom.degree}, past the limit of {most}.")
+    return top, bottom
+
+
+class _PlantTable(Table, frozen=True, kw_only=True):
+    measure: Measure | None = None
+    num: Poly | None = None
+    den: Poly | None = None
+    delay: NotNegative = 0.0
+    b: Poly | None = None
+    a: Poly | None = None
+    period: Period | None = None
+    motor: Motor | None = None
+
+    def build(self, measure: Measure) -> Plant:
+        measure = self.measure or measure
+        given = [key for key in ("num", "den", "b", "a", "motor") if getattr(self, key) is not None]
+        if given == ["b", "a"]:
+            if self.delay:
+                raise InputError("b and a take no delay.", "Append a zero to a for each period.")
+            return SampledPlant(self.b, self.a, self.period, measure)
+        if self.period:
+            raise InputError("only b and a have a period.", "Move it above the first [heading].")
+        if given == ["num", "den"]:
+            return ContinuousPlant(self.num, self.den, self.delay, measure)
+        if self.motor and given == ["motor"]:
+            return self.motor.plant(measure, self.delay)
+        raise InputError(
+            f"has {' and '.join(given) or 'no model'}.",
+            "Give one of: num and den; b and a; a [plant.motor] table.",
+        )

@@ -1,0 +1,206 @@
+"""The coefficient set of R(q)·u = T(q)·uc − S(q)·y.
+
+The convention is Åström's: R acts on u, and coefficients are in descending powers of q.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from rstloop.errors import InputError, Refused, located
+from rstloop.files import PathLike
+from rstloop.limits import MAX_MAGNITUDE, MAX_ORDER
+from rstloop.plant import Plant, SampledPlant
+from rstloop.poly import Floats, Number, Poly, exact
+from rstloop.schema import IoDelay, NotNegative, Period, Table, convert
+from rstloop.stability import is_stable, spectral_radius
+from rstloop.units import Measure
+
+
+class Friction(Table, frozen=True, kw_only=True):
+    """What the loop does about a real drive's friction, outside the linear law."""
+
+    dead_zone: NotNegative = 0.0  # added to |u|, in u's units
+    hold_band: NotNegative = 0.0  # a position this near a resting reference counts as reached
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class RST:
+    """A finite, causal controller, with R monic.
+
+    `r`, `s`, `t` and `ao` are float64 arrays of one length. `R`, `S`, `T` and `Ao` are the same
+    polynomials with all of their digits.
+    """
+
+    R: Poly
+    S: Poly
+    T: Poly
+    period: float
+    io_delay: int
+    measure: Measure
+    plant: Plant | None
+    friction: Friction
+    name: str
+    extras: Mapping[str, Any]  # the tables of its file that only the design half reads
+    _given_ao: Poly | None
+
+    def __init__(
+        self,
+        r: Iterable[Number],
+        s: Iterable[Number],
+        t: Iterable[Number],
+        period: float,
+        *,
+        io_delay: int = 0,
+        measure: Measure | None = None,
+        ao: Iterable[Number] | None = None,
+        plant: Plant | None = None,
+        friction: Friction | None = None,
+        name: str = "",
+        extras: Mapping[str, Any] | None = None,
+    ) -> None:
+        R, S, T = _checked("r", r), _checked("s", s), _checked("t", t)
+        _refuse_acausal(R, S, T)
+        period = convert(float(exact(period)), Period, key="period")
+        measured: Measure = convert(
+            measure or (plant.measure if plant else "position"), Measure, key="measure"
+        )
+        if isinstance(plant, SampledPlant):
+            plant = plant.sampled(period)
+        vars(self).update(
+            R=R.monic(),
+            S=_checked("s", S / R.lead),
+            T=_checked("t", T / R.lead),
+            period=period,
+            io_delay=convert(np.asarray(io_delay).item(), IoDelay, key="io_delay"),
+            measure=measured,
+            plant=plant and plant.measuring(measured),
+            friction=friction or Friction(),
+            name=name,
+            extras=dict(extras or {}),
+            _given_ao=None if ao is None else _checked_observer(_checked("ao", ao), R.degree),
+        )
+
+    @staticmethod
+    def load(path: PathLike) -> RST:
+        """Read a controller file, from its path or its shipped name."""
+        from rstloop.controller_file import read_controller
+
+        return read_controller(path)
+
+    def save(self, path: PathLike) -> None:
+        """Write a controller file with all of the digits, replacing any that is there."""
+        from rstloop.controller_file import write_controller
+
+        write_controller(path, self)
+
+    def replace(self, **changes: Any) -> RST:
+        """A copy with some of the constructor's arguments changed."""
+        kept = ("period", "io_delay", "measure", "plant", "friction", "name", "extras")
+        polynomials: dict[str, Any] = {"r": self.R, "s": self.S, "t": self.T, "ao": self._given_ao}
+        return RST(**polynomials | {key: getattr(self, key) for key in kept} | changes)
+
+    @property
+    def order(self) -> int:
+        return self.R.degree
+
+    @cached_property
+    def Ao(self) -> Poly:
+        """The observer polynomial, whose roots say how fast the controller leaves saturation.
+
+        If none was given, it is T, or failing that S, where that is stable; else R with its roots
+        drawn in. qⁿ would not be safe: it can drive a saturated PID backwards.
+        """
+        if self._given_ao is not None:
+            return self._given_ao
+        for candidate in (self.T, self.S):
+            if is_stable(candidate):
+                return candidate.monic().raised_to(self.order)
+        shrink = exact(0.9 / max(spectral_radius(self.R), 1.0))
+        return Poly(c * shrink**i for i, c in enumerate(self.R.coeffs))
+
+    @property
+    def r(self) -> Floats:
+        return self._floats(self.R)
+
+    @property
+    def s(self) -> Floats:
+        return self._floats(self.S)
+
+    @property
+    def t(self) -> Floats:
+        return self._floats(self.T)
+
+    @property
+    def ao(self) -> Floats:
+        return self._floats(self.Ao)
+
+    def _floats(self, poly: Poly) -> Floats:
+        return np.array([float(c) for c in poly.padded(self.order + 1)])
+
+    def sample(self, plant: Plant | None = None) -> SampledPlant:
+        """`plant`, or else its own, at its period and for its measure. `io_delay` is not in it."""
+        plant = plant or self.plant
+        with located(self.name):
+            if plant is None:
+                raise InputError("has no plant.", "Add a [plant] table, or give one beside it.")
+            if isinstance(plant, SampledPlant):
+                plant = plant.sampled(self.period)
+            return plant.measuring(self.measure).sampled(self.period)
+
+    def characteristic(self, plant: Plant | None = None) -> Poly:
+        """A·qᵈ·R + B·S, whose roots are the poles of the loop that will run."""
+        sampled = self.sample(plant)
+        return sampled.a.shifted(self.io_delay) * self.R + sampled.b * self.S
+
+    def __repr__(self) -> str:
+        return (
+            f"RST(r={self.r.tolist()}, s={self.s.tolist()}, t={self.t.tolist()}, "
+            f"period={self.period}, io_delay={self.io_delay}, measure={self.measure!r})"
+        )
+
+
+def _checked(name: str, coeffs: Iterable[Number]) -> Poly:
+    with located(name):
+        poly = Poly(coeffs)
+    if poly.degree > MAX_ORDER:
+        raise Refused(
+            f"{name} has order {poly.degree}, past the limit of {MAX_ORDER}.",
+            "A longer period makes a dead time fewer samples long.",
+            reason="too_large",
+        )
+    if not all(abs(c) <= MAX_MAGNITUDE for c in poly.coeffs):
+        raise Refused(
+            f"the set is not finite: {name} has a NaN, an infinite or an enormous coefficient.",
+            "Check the computation that made it.",
+            reason="not_finite",
+        )
+    return poly
+
+
+def _refuse_acausal(R: Poly, S: Poly, T: Poly) -> None:
+    if not R:
+        raise Refused("the set is not causal: r is zero.", "It needs a 1.", reason="not_causal")
+    for name, poly in (("s", S), ("t", T)):
+        if poly.degree > R.degree:
+            raise Refused(
+                f"the set is not causal: {name} has degree {poly.degree} and r only {R.degree}, "
+                "so u would depend on the future.",
+                'If the coefficients are in ascending powers of q⁻¹, add operator = "q^-1".',
+                reason="not_causal",
+            )
+
+
+def _checked_observer(ao: Poly, order: int) -> Poly:
+    if ao.degree > order or not is_stable(ao):
+        raise Refused(
+            f"ao must be stable, and of no higher degree than r ({order}).",
+            "Leave it out, and one is chosen.",
+            reason="bad_observer",
+        )
+    return ao.monic().raised_to(order)

@@ -1,0 +1,73 @@
+"""The parts of a rig file that only a simulated device reads."""
+
+from pathlib import Path
+from typing import Annotated, Literal, Self
+
+import msgspec
+
+from rstloop.errors import InputError
+from rstloop.schema import NotNegative, Positive, Share, Table
+
+_NEEDS = {"load": "value", "drop": "rate", "corrupt": "rate"}
+
+
+class Fault(Table, frozen=True, kw_only=True):
+    """`[[fault]]`: something that goes wrong `at` a time, for good or `until` another."""
+
+    at: NotNegative
+    kind: Literal[
+        "load",
+        "drop",
+        "corrupt",
+        "encoder_reversed",
+        "encoder_stuck",
+        "stall",
+        "unplug",
+        "reset",
+        "stop_switch",
+    ]
+    value: float | None = None
+    rate: Share | None = None
+    until: Positive | None = None
+
+    def check(self) -> None:
+        for key in ("value", "rate"):
+            needed = _NEEDS.get(self.kind) == key
+            if needed != (getattr(self, key) is not None):
+                raise InputError(
+                    f'a "{self.kind}" fault {"needs a" if needed else "has no"} {key}.'
+                )
+        if self.until is not None and self.until <= self.at:
+            raise InputError("until must be later than at.")
+
+
+class Coupling(Table, frozen=True, kw_only=True):
+    """A flexible coupling between the shaft and the sensor."""
+
+    frequency: Positive  # rad/s
+    damping: NotNegative = 0.05
+
+
+class SimulationSettings(Table, frozen=True, kw_only=True):
+    """`[simulation]`: how a simulated rig falls short of its linear plant."""
+
+    seed: int = 0
+    model: str | None = None  # "file.py:Class", a plant of the user's own
+    coulomb_friction: NotNegative = 0.0  # this and the next two in u's units
+    stiction: NotNegative = 0.0
+    dead_zone: NotNegative = 0.0
+    pwm_steps: Annotated[int, msgspec.Meta(ge=1, le=32767)] = 32767
+    noise: NotNegative = 0.0  # the standard deviation of the position
+    coupling: Coupling | None = None
+    latency: NotNegative = 0.0  # this and the next two in seconds
+    jitter: NotNegative = 0.0
+    burst: NotNegative = 0.0
+    initial_position: float = 0.0
+    initial_speed: float = 0.0
+
+    def check(self) -> None:
+        if self.model is not None and not self.model.rpartition(":")[0].endswith(".py"):
+            raise InputError('model must look like "pendulum.py:Pendulum".')
+
+    def relative_to(self, folder: Path) -> Self:
+        return self.replace(model=self.model and str((folder / self.model).absolute()))

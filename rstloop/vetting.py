@@ -1,0 +1,108 @@
+"""Whether a coefficient set may run. `RST` itself has refused one that is not finite or causal."""
+
+from rstloop.errors import Refused, located, warn
+from rstloop.plant import Plant
+from rstloop.poly import Number, Poly, mp, to_decimal
+from rstloop.rig import Rig
+from rstloop.rst import RST
+from rstloop.stability import is_stable, spectral_radius
+
+_FEWEST_DIGITS = 4  # a shorter number, such as 0.9, was more likely chosen than rounded
+
+
+def vet(rst: RST, rig: Rig, *, simulated: bool) -> None:
+    """Refuse a set that is unstable or does not fit the rig, and warn of a doubtful one.
+
+    A simulated rig's plant is not consulted: what happens on it is what the run is to find out.
+    """
+    plants = {
+        "the plant in this file": rst.plant,
+        "the rig's plant": None if simulated else rig.plant,
+    }
+    with located(rst.name):
+        _refuse_misfit(rst, rig)
+        for whose, plant in plants.items():
+            if plant is not None:
+                _refuse_unstable(rst, plant, whose)
+    known = next(filter(None, plants.values()), None)
+    if known is None and rst.S:
+        warn(
+            f"{rst.name or 'the controller'} has no plant, so its stability was not vetted.",
+            "Add a [plant] to its file, or to the file of a real rig.",
+        )
+    warn_of_rounding(rst, known)
+
+
+def _refuse_misfit(rst: RST, rig: Rig) -> None:
+    if rig.watchdog_at(rst.period) < rst.period:
+        raise Refused(
+            f"does not fit the rig: its watchdog of {rig.watchdog:g} s would run out within "
+            f"one period of {rst.period:g} s.",
+            "Lengthen the rig's watchdog, or leave it out.",
+            reason="misfit",
+        )
+    if rst.friction.dead_zone >= max(map(abs, rig.limits)):
+        raise Refused(
+            f"does not fit the rig: a dead zone of {rst.friction.dead_zone:g} fills its u_limits.",
+            "Tune again on this rig, or remove [friction].",
+            reason="misfit",
+        )
+
+
+def _refuse_unstable(rst: RST, plant: Plant, whose: str) -> None:
+    characteristic = rst.characteristic(plant)
+    if not is_stable(characteristic):
+        radius = spectral_radius(characteristic)
+        digits = 2 if radius > 1.01 else min(2 - int(mp.log10(radius - 1)), 9)
+        raise Refused(
+            f"the loop is unstable with {whose} (pole at |z| = {radius:.{digits}f}).",
+            convention_hint(rst, plant)
+            or "Check the coefficients, the period and io_delay, or design again for this plant.",
+            reason="unstable",
+        )
+
+
+def convention_hint(rst: RST, plant: Plant) -> str:
+    """What to try if an unstable set would be stable with R and S swapped; else nothing."""
+    sampled = rst.sample(plant)
+    a = sampled.a.shifted(rst.io_delay)
+    if rst.S and is_stable(a * rst.S.raised_to(rst.order) + sampled.b * rst.R):
+        return (
+            "If these coefficients come from Landau's books or libreg, R and S are swapped: "
+            'add convention = "landau".'
+        )
+    return ""
+
+
+def warn_of_rounding(rst: RST, plant: Plant | None) -> None:
+    """Warn if R(1) = 0 or T(1) = S(1) is missed by no more than the last digits could explain."""
+    r1, s1, t1 = rst.R(1), rst.S(1), rst.T(1)
+    leaks = 1e-6 * abs(s1) < abs(r1) <= _rounding(rst.R)
+    misses = 1e-4 * abs(s1) < abs(t1 - s1) <= _rounding(rst.S) + _rounding(rst.T)
+    broken = [rule for rule, near in (("R(1) = 0", leaks), ("T(1) = S(1)", misses)) if near]
+    if not broken:
+        return
+    effect = "y may settle away from the reference"
+    if plant is not None and (total := rst.characteristic(plant)(1)):
+        error = float(rst.sample(plant).b(1) * t1 / total - 1)
+        if abs(error) < 1e-4 and not leaks:
+            return
+        if abs(error) >= 1e-3:
+            effect = (
+                f"y settles {abs(error):.1%} {'short of' if error < 0 else 'past'} the reference"
+            )
+    warn(
+        f"{rst.name or 'the controller'}: rounding has nearly, but not quite, kept "
+        f"{' and '.join(broken)}: {effect}.",
+        "Paste the coefficients with all of their digits.",
+    )
+
+
+def _rounding(poly: Poly) -> Number:
+    """How far p(1) can be off, if each coefficient was cut to as many digits as the longest has."""
+    written = [to_decimal(c, 40).normalize() for c in poly.coeffs if c]
+    digits = max([_FEWEST_DIGITS, *(len(c.as_tuple().digits) for c in written)])
+    if digits > 17:
+        return 0
+    places = max([_FEWEST_DIGITS, *(-int(c.as_tuple().exponent) for c in written)])
+    return sum(mp.mpf(10) ** max(c.adjusted() + 1 - digits, -places) for c in written) / 2
