@@ -1,0 +1,1 @@
+"""Speed, memory and accuracy, each beside a peer. `python -m benchmarks` runs them."""

@@ -1,0 +1,26 @@
+"""What the benchmarks share. Each is a module here whose `run()` yields its results."""
+
+import time
+from collections.abc import Callable
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Result:
+    """One row of the table: a figure of ours, beside its peer from the same run."""
+
+    what: str
+    ours: str
+    peer: str = ""
+    target: str = ""
+    met: bool | None = None  # None where there is only something to report
+
+
+def best_time(work: Callable[[], object], repeats: int = 5) -> float:
+    """The shortest of several runs, in seconds: the one that the machine disturbed least."""
+    times = []
+    for _ in range(repeats):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return min(times)
