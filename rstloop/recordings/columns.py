@@ -1,0 +1,117 @@
+"""Named columns of numbers, from a text file saved by a program, a terminal or a spreadsheet."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from rstloop.errors import InputError, located
+from rstloop.files import PathLike, read_text
+from rstloop.recordings.cells import number
+from rstloop.recordings.delimited import read_delimited
+from rstloop.recordings.labelled import find_labels, read_labelled
+from rstloop.recordings.layout import find_layout
+from rstloop.recordings.table import Columns
+
+MAX_BYTES = 1 << 29
+MAX_ROWS = 10_000_000
+
+_BLOCK = 1 << 16  # characters
+_LONGEST_LINE = 8192
+_CLOCK = r"\d\d?:\d\d:\d\d(?:[.,]\d+)?"
+_STAMP = re.compile(
+    rf"^ *(?:\[(?:[\d-]+[ T])?({_CLOCK})\] ?|({_CLOCK}) ?-?> ?)", re.MULTILINE
+)  # as the Arduino IDE, PlatformIO and minicom put it before each line
+
+
+def read_columns(path: PathLike, *, typed: bool = False, max_rows: int = MAX_ROWS) -> Columns:
+    """Read a table, whatever its encoding, separator and decimal mark, and whatever surrounds it.
+
+    A last line with no line end is dropped if it looks cut, unless a person `typed` the file.
+    """
+    text = read_text(path, MAX_BYTES)
+    with located(path):
+        _refuse_other_files(text, max_rows)
+        text, stamps = _without_stamps(text)
+        columns = _read(text)
+        if not text.endswith("\n") and (columns.is_own_log or (not typed and _looks_cut(text))):
+            columns = _without_last_line(columns, text)
+        if not len(columns):
+            raise InputError("has no rows of numbers.", "It should have one sample a line.")
+        if len(columns) > max_rows:
+            raise _too_long(max_rows)
+    columns.values[np.isinf(columns.values)] = np.nan
+    return replace(columns, stamp_period=_stamp_period(stamps, columns))
+
+
+def _refuse_other_files(text: str, max_rows: int) -> None:
+    if text.startswith("PK\x03\x04") or len(re.findall("[\x01-\x08]", text[:4096])) > 64:
+        raise InputError("is not a text file.", "Save or export it as CSV.")
+    if text.count("\n") > 2 * max_rows + 1000:  # room for titles, and a blank line after each row
+        raise _too_long(max_rows)
+
+
+def _too_long(max_rows: int) -> InputError:
+    return InputError(f"has more rows than the limit of {max_rows:,}.", "Use a part of it.")
+
+
+def _without_stamps(text: str) -> tuple[str, list[str]]:
+    """The text less a terminal's time stamps; and the stamps, if every line has one."""
+    if not _STAMP.search(text[:_BLOCK]):
+        return text, []
+    found = map(_STAMP.match, text.split("\n"))
+    return _STAMP.sub("", text), [(match[1] or match[2]) if match else "" for match in found]
+
+
+def _stamp_period(stamps: list[str], columns: Columns) -> float | None:
+    """Stamps come in bursts, so only their slope over the whole log means anything."""
+    if not stamps:
+        return None
+    seconds = np.array([number(stamps[line - 1]) for line in columns.lines], dtype=float)
+    rows = np.flatnonzero(np.isfinite(seconds))
+    if len(rows) < 2 or not np.ptp(seconds[rows]):
+        return None
+    return float(np.polyfit(rows, np.unwrap(seconds[rows], period=86_400), 1)[0])
+
+
+def _read(text: str) -> Columns:
+    head = [line[:_LONGEST_LINE] for line in text[: 4 * _BLOCK].split("\n")[:200]]
+    sample = _sample(text)
+    if labels := find_labels(sample):
+        return read_labelled(_blocks(text), labels, sample)
+    return read_delimited(_blocks(text), find_layout(head, sample))
+
+
+def _sample(text: str) -> list[str]:
+    """A few hundred whole lines: all of a short file, or runs from all over a long one."""
+    if len(text) <= 8000:
+        return text.split("\n")
+    starts = range(0, len(text), len(text) // 8 + 1)
+    runs = [text[at : at + 3 * _LONGEST_LINE].split("\n")[bool(at) :] for at in starts]
+    lines = [line for run in runs for line in run[:-1][:25]] or runs[0]
+    return [line[:_LONGEST_LINE] for line in lines]
+
+
+def _blocks(text: str) -> Iterator[list[str]]:
+    start, stop = 0, len(text) - text.endswith("\n")
+    while start <= stop:
+        end = text.find("\n", start + _BLOCK, stop)
+        end = stop if end < 0 else end
+        yield [line[:_LONGEST_LINE] for line in text[start:end].split("\n")]
+        start = end + 1
+
+
+def _looks_cut(text: str) -> bool:
+    """Whether the last number is shorter than it is on every one of the lines before it."""
+    lines = text[-_BLOCK:].split("\n")[-21:]
+    *earlier, last = (len(re.split(r"[^\d.]", line)[-1]) for line in lines)
+    return len(earlier) == 20 and last < min(earlier)
+
+
+def _without_last_line(columns: Columns, text: str) -> Columns:
+    last = text.count("\n") + 1
+    if not len(columns) or columns.lines[-1] != last:
+        return columns
+    columns.skipped.add(last, text.rpartition("\n")[2])
+    return replace(columns, values=columns.values[:-1], lines=columns.lines[:-1])

@@ -1,0 +1,76 @@
+"""Files with one sample a line, and a separator between its cells."""
+
+import math
+import warnings
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rstloop.recordings.cells import number
+from rstloop.recordings.layout import Layout, split
+from rstloop.recordings.table import Columns, Skipped
+
+
+def read_delimited(blocks: Iterable[list[str]], layout: Layout) -> Columns:
+    """Each block of lines goes through numpy's parser if it is clean, and else line by line."""
+    values, lines, skipped, first = [], [], Skipped(), 1
+    for block in blocks:
+        rows = _clean_rows(block, layout)
+        numbers = np.arange(first, first + len(block))
+        if rows is None:
+            rows, numbers = _untidy_rows(block, first, layout, skipped)
+        values.append(rows)
+        lines.append(numbers)
+        first += len(block)
+    return Columns(
+        layout.names,
+        layout.units,
+        np.concatenate(values),
+        np.concatenate(lines),
+        skipped,
+        layout.inferred,
+    )
+
+
+def _clean_rows(block: list[str], layout: Layout) -> NDArray[np.float64] | None:
+    if "," in layout.decimals or len(layout.separator) > 1:
+        return None
+    delimiter = (
+        None if layout.separator.isspace() and layout.separator != "\t" else layout.separator
+    )
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of a block that is all blank
+            rows = np.loadtxt(block, delimiter=delimiter, comments=None, ndmin=2)
+    except ValueError:
+        return None
+    return rows if rows.shape == (len(block), len(layout.names)) else None
+
+
+def _untidy_rows(
+    block: list[str], first: int, layout: Layout, skipped: Skipped
+) -> tuple[NDArray[np.float64], NDArray[np.int64]]:
+    rows, numbers = [], []
+    for line, text in enumerate(block, first):
+        if line in layout.heading or not text.strip(' \t,;|"\0\x1a'):
+            continue
+        row = _row(split(text, layout.separator), layout)
+        if row is None or line < min(layout.heading, default=0):
+            skipped.add(line, text)
+        else:
+            rows.append(row)
+            numbers.append(line)
+    values = np.array(rows, dtype=float).reshape(-1, len(layout.names))
+    return values, np.array(numbers, dtype=np.int64)
+
+
+def _row(cells: Sequence[str], layout: Layout) -> list[float | None] | None:
+    """The numbers of a whole row; None for a message, a cut line or two lines run together."""
+    width = len(layout.names)
+    if len(cells) < layout.fewest or any(cell.strip() for cell in cells[width:]):
+        return None
+    row = list(map(number, cells, layout.decimals))
+    needed = [row[i] for i in layout.dense]
+    if None in needed or all(math.isnan(value or 0) for value in needed):
+        return None
+    return row + [None] * (width - len(row))

@@ -1,0 +1,93 @@
+"""Reference files: times and values, or one value a sample, or the `uc` of an earlier run."""
+
+import re
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rstloop.errors import InputError, located, warn
+from rstloop.files import PathLike
+from rstloop.limits import MAX_MAGNITUDE, MAX_REFERENCE_POINTS
+from rstloop.recordings.columns import read_columns
+from rstloop.recordings.names import SECONDS, role_of
+from rstloop.recordings.table import Columns
+
+_UNITS = ("rpm", "rad/s", "deg/s", "rev/s", "rad", "deg", "rev")
+_SHAPE = "Give it two columns, the time in seconds and the value; or one, with a value a sample."
+
+
+def read_reference(
+    path: PathLike,
+) -> tuple[NDArray[np.float64] | None, NDArray[np.float64], str]:
+    """The times in seconds (None for one value a sample), the values, and their unit or "".
+
+    Times never decrease, and one that is repeated is a jump.
+    """
+    columns = read_columns(path, typed=True, max_rows=MAX_REFERENCE_POINTS)
+    with located(path):
+        _refuse_broken_rows(columns)
+        time, value = _choose(columns)
+        values = _complete(columns, value)
+        times = None if time is None else _times(columns, time)
+        unit = columns.units[value]
+        if unit in (*SECONDS, "counts"):
+            raise InputError(
+                f"{columns.label(value)} is in {unit}, which is no unit for a reference.",
+                f"Use one of {', '.join(_UNITS)}.",
+            )
+    for note in columns.notes:
+        warn(f"{path}: {note}")
+    return times, values, unit if unit in _UNITS else ""
+
+
+def _refuse_broken_rows(columns: Columns) -> None:
+    """A message may be skipped, but a mistyped point would send the motor somewhere else."""
+    for line, text in columns.skipped.first:
+        is_cut_log = columns.is_own_log and line > columns.lines[-1]
+        could_be_a_row = line >= columns.lines[0] - 1 and re.match(r'"?[-+−.]?\d', text)
+        if could_be_a_row and not is_cut_log:
+            raise InputError(f"line {line} ({text!r}) is not like the other rows.", _SHAPE)
+
+
+def _choose(columns: Columns) -> tuple[int | None, int]:
+    """Which columns are the time, if there is one, and the value."""
+    used = [i for i, column in enumerate(columns.values.T) if np.isfinite(column).any()]
+    roles = {i: role_of(columns.names[i], columns.units[i]) for i in used}
+    times = [i for i in used if roles[i] == "time"]
+    spare = len(used) > 2 or (len(used) == 2 and roles[used[0]] == "index")
+    if spare and used[0] not in times and _numbers_the_rows(columns, used[0]):
+        used = used[1:]
+    if len(used) == 1:
+        return None, used[0]
+    time = times[0] if times else used[0]
+    others = [i for i in used if i != time]
+    named = [i for i in others if roles[i] == "reference"]
+    if len(others) == 1 or (times and len(named) == 1):
+        return time, (named or others)[0]
+    raise InputError(f"has {len(used)} columns, and none is named as the reference.", _SHAPE)
+
+
+def _numbers_the_rows(columns: Columns, index: int) -> bool:
+    column = columns.values[:, index]
+    return column[0] in (0, 1) and bool(np.all(np.diff(column) == 1))
+
+
+def _complete(columns: Columns, index: int) -> NDArray[np.float64]:
+    column = columns.values[:, index]
+    if (bad := np.flatnonzero(~(np.abs(column) <= MAX_MAGNITUDE))).size:
+        raise InputError(
+            f"line {columns.lines[bad[0]]} has no finite number in {columns.label(index)}.",
+            "Fill it in, or remove the line.",
+        )
+    return np.ascontiguousarray(column)
+
+
+def _times(columns: Columns, index: int) -> NDArray[np.float64]:
+    times = _complete(columns, index) * SECONDS.get(columns.units[index], 1.0)
+    if (back := np.flatnonzero(np.diff(times, prepend=0) < 0)).size:
+        raise InputError(
+            f"the time {'goes back' if back[0] else 'is negative'} on line "
+            f"{columns.lines[back[0]]}.",
+            "List the points in order, from 0 on. For a jump, give the same time twice.",
+        )
+    return times

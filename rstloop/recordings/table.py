@@ -1,0 +1,90 @@
+"""What reading a file gives: named columns of numbers, and an account of what was left out."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rstloop.errors import InputError, suggest
+from rstloop.recordings.names import plain
+
+
+@dataclass
+class Skipped:
+    """Lines that are not rows: how many, and the first few with their numbers."""
+
+    count: int = 0
+    first: list[tuple[int, str]] = field(default_factory=list)
+
+    def add(self, line: int, text: str) -> None:
+        self.count += 1
+        if len(self.first) < 100:
+            self.first.append((line, text.strip()[:40]))
+
+    def __str__(self) -> str:
+        shown = ", ".join(f"line {line} ({text!r})" for line, text in sorted(self.first)[:3])
+        return f"Skipped {shown}" + (f" and {self.count - 3} more." if self.count > 3 else ".")
+
+
+@dataclass(frozen=True)
+class Columns:
+    """`columns["y"]` is a float64 array, with NaN for an empty cell or for text."""
+
+    names: tuple[str, ...]  # "" where the file gives none
+    units: tuple[str, ...]
+    values: NDArray[np.float64]  # one row a sample
+    lines: NDArray[np.int64]  # each row's line in the file, from 1
+    skipped: Skipped
+    inferred: tuple[str, ...] = ()
+    stamp_period: float | None = None  # the mean time between rows, by a terminal's time stamps
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What was skipped and what was inferred, in sentences."""
+        return (str(self.skipped), *self.inferred) if self.skipped.count else self.inferred
+
+    @property
+    def is_own_log(self) -> bool:
+        return self.names[:4] == ("t", "uc", "y", "u")
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.names
+
+    def __getitem__(self, name: str) -> NDArray[np.float64]:
+        return self.values[:, self.index(name)]
+
+    def label(self, index: int) -> str:
+        return f'"{self.names[index]:.40}"' if self.names[index] else f"column {index + 1}"
+
+    def listing(self) -> str:
+        numbered = [f"{i + 1} {name:.40}".strip() for i, name in enumerate(self.names[:20])]
+        return f"The columns are: {', '.join(numbered)}."
+
+    def index(self, column: str | int) -> int:
+        """Where a column is, from its name or its number from 1."""
+        wanted = str(column)
+        for spell in (str, plain, _without_unit):
+            found = [
+                i for i, name in enumerate(self.names) if name and spell(name) == spell(wanted)
+            ]
+            if len(found) > 1:
+                raise InputError(
+                    f'{len(found)} columns are named "{wanted:.40}".',
+                    f"Give its number. {self.listing()}",
+                )
+            if found:
+                return found[0]
+        if wanted.isdecimal() and len(wanted) < 9 and 1 <= int(wanted) <= len(self.names):
+            return int(wanted) - 1
+        hint = suggest(wanted, self.names)
+        raise InputError(
+            f'has no column "{wanted:.40}".',
+            f"{hint} {self.listing()}" if hint.endswith("?") else self.listing(),
+        )
+
+
+def _without_unit(name: str) -> str:
+    return plain(name).replace("[", "(").partition("(")[0].strip().replace(" ", "_") or name
