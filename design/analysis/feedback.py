@@ -1,0 +1,205 @@
+"""A controller closed around a plant, in continuous or in sampled time."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rstloop.design.analysis.search import log_grid, refined
+from rstloop.design.analysis.transfer import Complexes, Transfer, evaluator
+from rstloop.errors import InputError
+from rstloop.plant import Plant, SampledPlant
+from rstloop.poly import Floats, Poly, exact
+from rstloop.rst import RST
+from rstloop.stability import is_stable
+
+if TYPE_CHECKING:
+    from rstloop.design.result import ContinuousRST
+
+_BEYOND = 1000.0  # how far a grid reaches past the slowest and the fastest root
+_FAINT = 0.01  # a loop gain whose phase no longer matters
+_TURN_STEP = 0.25  # of a dead time's phase between two points, in rad
+_MOST_TURN_STEPS = 8000
+
+
+@dataclass(frozen=True)
+class Feedback:
+    """The loop L = P·S/R, whose characteristic function is χ = A·R + B·S."""
+
+    controller: RST | ContinuousRST
+    model: Plant
+
+    @classmethod
+    def of(cls, controller: RST | ContinuousRST, plant: Plant | None = None) -> Feedback:
+        """The loop around `plant`, or else around the controller's own."""
+        if isinstance(controller, RST):
+            return cls(controller, controller.sample(plant))
+        if plant is None:
+            raise InputError("there is no plant to close the loop around.")
+        return cls(controller, plant)
+
+    def around(self, plant: Plant) -> Feedback:
+        return Feedback.of(self.controller, plant)
+
+    @property
+    def period(self) -> float | None:
+        return self.controller.period if isinstance(self.controller, RST) else None
+
+    @cached_property
+    def plant(self) -> Transfer:
+        """P, with the `io_delay` in it."""
+        if isinstance(self.controller, RST):
+            return Transfer.of(self.model, self.period, self.controller.io_delay)
+        return Transfer.of(self.model)
+
+    @cached_property
+    def from_y(self) -> Transfer:
+        """S/R."""
+        return self._over_r(self.controller.S)
+
+    @cached_property
+    def from_uc(self) -> Transfer:
+        """T/R."""
+        return self._over_r(self.controller.T)
+
+    def _over_r(self, top: Poly) -> Transfer:
+        if self.period is None:
+            return Transfer(top, self.controller.R)
+        return Transfer.in_q(top, self.controller.R, self.period)
+
+    def gain(self, omega: Floats) -> Complexes:
+        """L(jω)."""
+        ar, bs = self.terms(1j * omega)
+        with np.errstate(all="ignore"):
+            return bs / ar
+
+    def sensitivity(self, omega: Floats) -> Complexes:
+        """S0 = 1/(1 + L). The complementary sensitivity is T0 = 1 − S0."""
+        ar, bs = self.terms(1j * omega)
+        with np.errstate(all="ignore"):
+            return ar / (ar + bs)
+
+    def complementary(self, omega: Floats) -> Complexes:
+        ar, bs = self.terms(1j * omega)
+        with np.errstate(all="ignore"):
+            return bs / (ar + bs)
+
+    def terms(self, s: Complexes) -> tuple[Complexes, Complexes]:
+        """A·R and B·S."""
+        return self.plant.bottom(s) * self.from_y.bottom(s), self.plant.top(s) * self.from_y.top(s)
+
+    def closed(self, s: Complexes) -> Complexes:
+        """Four rows: from uc to y, from uc to u, from a load to y, and from noise to −u."""
+        a, b = self.plant.bottom(s), self.plant.top(s)
+        r, on_y, t = self.from_y.bottom(s), self.from_y.top(s), self.from_uc.top(s)
+        load = b * r
+        if isinstance(self.controller, RST):  # a load does not wait for the io_delay
+            load *= np.exp(s * self.controller.io_delay * self.controller.period)
+        with np.errstate(all="ignore"):
+            return np.array([b * t, a * t, load, a * on_y]) / (a * r + b * on_y)
+
+    @cached_property
+    def characteristic(self) -> Poly:
+        """χ as a polynomial. That of a continuous loop leaves out the dead time."""
+        if isinstance(self.controller, RST):
+            return self.controller.characteristic(self.model)
+        return self.plant.den * self.controller.R + self.plant.num * self.controller.S
+
+    @cached_property
+    def span(self) -> tuple[float, float]:
+        """Rough bounds on the frequencies at which anything happens."""
+        parts = [self.plant.bottom, self.plant.zeros_part, self.from_y.bottom]
+        parts += [self.from_y.zeros_part, evaluator(self.characteristic, self.period)]
+        marks = [w for part in parts for w in part.span if 0 < w < math.inf]
+        marks += [1 / time for time in (abs(self.plant.delay), self.period) if time]
+        slowest = min(marks, default=1.0)
+        return slowest, math.pi / self.period if self.period else max(marks, default=1.0)
+
+    @cached_property
+    def omega(self) -> Floats:
+        """A grid on which nothing is missed. That of a sampled loop ends at Nyquist."""
+        slowest, fastest = self.span
+        omega = log_grid(slowest / _BEYOND, fastest if self.period else fastest * _BEYOND)
+        if self.period:
+            return refined(np.union1d(omega, self._even_grid(fastest)), self._factors)
+        omega = refined(omega, lambda w: self._factors(w)[:-1])
+        if not self.plant.delay:
+            return refined(omega, self._factors)
+        turning = self._even_grid(self.turns_until(omega))
+        followed = np.union1d(omega[omega < turning[-1]], turning)
+        return np.union1d(refined(followed, self._factors), omega)
+
+    def turns_until(self, omega: Floats) -> float:
+        """How far a grid follows the phase: a continuous dead time turns it for ever."""
+        if self.period or not self.plant.delay:
+            return float(omega[-1])
+        (strong,) = np.nonzero(np.abs(self.gain(omega)) > _FAINT)
+        last = omega[min(strong[-1] + 1, len(omega) - 1)] if len(strong) else 0.0
+        return float(np.clip(last * self.plant.delay, 30, _MOST_TURN_STEPS * _TURN_STEP)) / (
+            self.plant.delay
+        )
+
+    def _even_grid(self, end: float) -> Floats:
+        lag = self.characteristic.degree * self.period if self.period else self.plant.delay
+        return np.linspace(0, end, int(end * lag / _TURN_STEP) + 2)[1:]
+
+    def _factors(self, omega: Floats) -> Complexes:
+        s = 1j * omega
+        a, b = self.plant.bottom(s), self.plant.zeros_part(s)
+        r, on_y = self.from_y.bottom(s), self.from_y.zeros_part(s)
+        late = np.exp(-s * (self.plant.delay + self.from_y.delay))
+        return np.array([a, b, r, on_y, a * r + b * on_y * late])
+
+    @cached_property
+    def gain_at_infinity(self) -> float:
+        """What is left of L, less its dead time, when it has no more poles than zeros."""
+        top, bottom = self.plant.num * self.from_y.num, self.plant.den * self.from_y.den
+        if self.period or top.degree < bottom.degree:
+            return 0.0
+        return float(top.lead / bottom.lead) * (1 if top.degree == bottom.degree else math.inf)
+
+    @cached_property
+    def stable(self) -> bool:
+        """Decided from the poles, and never from a margin."""
+        if self.period is None and self.plant.delay:
+            return self._stable_with_dead_time()
+        if self.characteristic.degree < self._order:  # 1 + L(∞) = 0: the loop has no solution
+            return False
+        if self.period:
+            return is_stable(self.characteristic)
+        return is_hurwitz(self.characteristic)
+
+    @property
+    def _order(self) -> int:
+        if isinstance(self.controller, RST) and isinstance(self.model, SampledPlant):
+            return self.model.a.degree + self.controller.io_delay + self.controller.order
+        return self.plant.den.degree + self.controller.R.degree
+
+    def _stable_with_dead_time(self) -> bool:
+        """With no root on the right, χ(jω) turns by a quarter turn for each pole of L."""
+        omega = self.omega
+        beyond = np.abs(self.gain(omega[omega > self.turns_until(omega)]))
+        if abs(self.gain_at_infinity) >= 1 or (beyond >= 1).any() or not self.characteristic(0):
+            return False
+        ar, bs = self.terms(1j * omega)
+        steps = np.angle((ar + bs)[1:] / (ar + bs)[:-1])
+        if (np.abs(steps[omega[1:] <= self.turns_until(omega)]) > 2).any():  # a root on the axis
+            return False
+        turned = steps.sum() - np.angle(1 + bs[-1] / ar[-1])
+        return bool(abs(turned - self._order * math.pi / 2) < math.pi / 2)
+
+
+def is_hurwitz(p: Poly) -> bool:
+    """Whether every root lies left of the axis: s = c·(q − 1)/(q + 1) maps those into the disk."""
+    if not p(0):
+        return False
+    scale = abs(p(0) / p.lead) ** (1 / exact(max(p.degree, 1)))
+    mapped, power = Poly(p.lead), Poly(1)
+    for c in p.coeffs[1:]:
+        power *= Poly([1, 1])
+        mapped = mapped * Poly([scale, -scale]) + power * c
+    return mapped.degree == p.degree and is_stable(mapped)

@@ -1,0 +1,128 @@
+"""How far a loop is from instability, in gain, in phase, in delay and in modulus."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from rstloop.design.analysis.feedback import Feedback
+from rstloop.design.analysis.search import peak, sign_changes, summits
+from rstloop.plant import Plant
+from rstloop.poly import Floats
+from rstloop.rst import RST
+
+if TYPE_CHECKING:
+    from rstloop.design.result import ContinuousRST
+
+_WIDEST_DB = 200.0  # a gain margin past this is the rounding of a pole or a zero on the axis
+
+
+class Crossing(NamedTuple):
+    rad_s: float
+    margin: float
+
+
+@dataclass(frozen=True)
+class Margins:
+    """Of several margins of a kind, the figure is the one nearest to zero; of none, infinite.
+
+    They measure a distance, and say nothing of the side: an unstable loop can have wide ones.
+    """
+
+    stable: bool
+    modulus_margin: float  # the least |1 + L|
+    modulus_rad_s: float
+    gain_margins: tuple[Crossing, ...]  # in dB, wherever L is real and negative
+    phase_margins: tuple[Crossing, ...]  # in degrees, wherever |L| = 1
+    delay_margin_s: float
+
+    @property
+    def gain_margin_db(self) -> float:
+        return _nearest(self.gain_margins).margin
+
+    @property
+    def phase_crossover_rad_s(self) -> float:
+        return _nearest(self.gain_margins).rad_s
+
+    @property
+    def phase_margin_deg(self) -> float:
+        return _nearest(self.phase_margins).margin
+
+    @property
+    def crossover_rad_s(self) -> float:
+        """Where the phase margin is taken; NaN if |L| never crosses 1."""
+        return _nearest(self.phase_margins).rad_s
+
+
+def margins(rst: RST | ContinuousRST, plant: Plant | None = None) -> Margins:
+    """The margins of `rst` around `plant`, or else around its own, with its `io_delay`."""
+    return margins_of(Feedback.of(rst, plant))
+
+
+def margins_of(loop: Feedback) -> Margins:
+    phases = _phase_margins(loop)
+    return Margins(
+        loop.stable, *modulus_margin(loop), _gain_margins(loop), phases, _delay_margin(loop, phases)
+    )
+
+
+def modulus_margin(loop: Feedback) -> tuple[float, float]:
+    """The least distance from L to −1, and its frequency."""
+    most, omega = peak(lambda w: np.abs(loop.sensitivity(w)), loop.omega)
+    limits = [(1 / most, omega), (abs(1 + _static_gain(loop)), 0.0)]
+    if loop.period is None:
+        far = loop.gain_at_infinity
+        limits.append((abs(1 - abs(far) if loop.plant.delay else 1 + far), math.inf))
+    return min(limits)
+
+
+def _static_gain(loop: Feedback) -> float:
+    ar, bs = loop.terms(np.zeros(1, complex))
+    return float(bs[0].real / ar[0].real) if ar[0] else math.inf
+
+
+def _phase_margins(loop: Feedback) -> tuple[Crossing, ...]:
+    def excess(omega: Floats) -> Floats:
+        return np.abs(loop.gain(omega)) - 1
+
+    # A peak that only just passes 1 has both of its crossings between two points of the grid.
+    grazes = summits(lambda w: -np.abs(excess(w)), loop.omega, 16)
+    omega = sign_changes(excess, np.union1d(loop.omega, np.outer(grazes, [0.9999, 1]).ravel()))
+    return _crossings(omega, np.angle(-loop.gain(omega), deg=True))
+
+
+def _gain_margins(loop: Feedback) -> tuple[Crossing, ...]:
+    def sine(omega: Floats) -> Floats:
+        return np.sin(np.angle(loop.gain(omega)))
+
+    omega = sign_changes(sine, loop.omega[loop.omega <= loop.turns_until(loop.omega)])
+    omega = omega[np.abs(sine(omega)) < 1e-3]  # the others are jumps, across a root on the axis
+    far = loop.gain_at_infinity
+    if loop.period:
+        end, last = loop.omega[-1], loop.gain(loop.omega[-1:])[0].real
+    else:
+        end, last = math.inf, -abs(far) if loop.plant.delay else far
+    omega, gains = np.r_[0, omega, end], np.r_[_static_gain(loop), loop.gain(omega).real, last]
+    omega, decibels = omega[gains < 0], -20 * np.log10(-gains[gains < 0])
+    real = np.abs(decibels) < _WIDEST_DB
+    return _crossings(omega[real], decibels[real])
+
+
+def _delay_margin(loop: Feedback, phases: tuple[Crossing, ...]) -> float:
+    """The least added delay that turns a crossing onto −1. Without stability, PM/ωc."""
+    if abs(loop.gain_at_infinity) >= 1:
+        return 0.0
+    if phases and not loop.stable:
+        return math.radians(_nearest(phases).margin) / _nearest(phases).rad_s
+    return min((math.radians(margin % 360) / omega for omega, margin in phases), default=math.inf)
+
+
+def _crossings(omega: Floats, values: Floats) -> tuple[Crossing, ...]:
+    return tuple(map(Crossing, omega.tolist(), values.tolist()))
+
+
+def _nearest(crossings: tuple[Crossing, ...]) -> Crossing:
+    return min(crossings, key=lambda at: abs(at.margin), default=Crossing(math.nan, math.inf))
