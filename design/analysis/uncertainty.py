@@ -21,10 +21,10 @@ from rstloop.schema import NotNegative, Positive, Table, convert
 from rstloop.toml_files import Raw
 
 Values: TypeAlias = Mapping[str, float]  # one value for each uncertain key
-_Positives: TypeAlias = Positive | tuple[Positive, Positive] | None
-_NotNegatives: TypeAlias = NotNegative | tuple[NotNegative, NotNegative] | None
+_Bound: TypeAlias = float | tuple[float, float] | None
 
 MAX_CORNERS = 512
+_MAY_BE_ZERO = ("friction", "inductance", "delay")
 
 
 class _Fitted(Table, frozen=True, kw_only=True):
@@ -32,15 +32,15 @@ class _Fitted(Table, frozen=True, kw_only=True):
 
 
 class _UncertaintyTable(Table, frozen=True, kw_only=True):
-    km: _Positives = None
-    resistance: _Positives = None
-    inertia: _Positives = None
-    friction: _NotNegatives = None
-    inductance: _NotNegatives = None
-    gear_ratio: _Positives = None
-    gain: _Positives = None
-    time_scale: _Positives = None
-    delay: _NotNegatives = None
+    km: _Bound = None
+    resistance: _Bound = None
+    inertia: _Bound = None
+    friction: _Bound = None
+    inductance: _Bound = None
+    gear_ratio: _Bound = None
+    gain: _Bound = None
+    time_scale: _Bound = None
+    delay: _Bound = None
     plants: tuple[Any, ...] = ()
     nominal: Literal["given", "mid-range"] | _Fitted = "given"
 
@@ -60,6 +60,7 @@ class Uncertainty:
     def __post_init__(self) -> None:
         convert({key: list(pair) for key, pair in self.bounds.items()}, _UncertaintyTable)
         for key, (low, high) in self.bounds.items():
+            convert(low, NotNegative if key in _MAY_BE_ZERO else Positive, key=key)
             if low > high:
                 raise InputError(f"{key} must be [lowest, highest], not [{low:g}, {high:g}].")
         if not self.bounds and not self.plants:
@@ -178,8 +179,8 @@ def varied(plant: Plant, values: Values) -> Plant:
     if constants:
         if not isinstance(plant, ContinuousPlant) or plant.motor is None:
             raise InputError(
-                f"uncertainty: {next(iter(constants))} needs a plant that is a [plant.motor] table.",
-                "For any other, use gain, time_scale, delay or plants.",
+                f"uncertainty: {next(iter(constants))} needs a [plant.motor] table.",
+                "For any other plant, use gain, time_scale, delay or plants.",
             )
         plant = plant.motor.replace(**constants).plant(plant.measure, plant.delay)
     if isinstance(plant, SampledPlant):
