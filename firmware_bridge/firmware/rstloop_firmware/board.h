@@ -1,0 +1,69 @@
+// All that the firmware needs of a board. A port is one file that defines these.
+//
+// The logic runs in the main loop, and never in an interrupt. It stages the output ahead of time,
+// so the tick's handler only has to copy that to the pins and latch the sensor.
+#pragma once
+
+#include "messages.h"
+
+#ifndef RSTLOOP_BAUD
+#define RSTLOOP_BAUD 500000
+#endif
+
+namespace board {
+
+// The three pins to the motor driver. Each input is high for so many of the PWM's steps.
+struct Pins {
+  uint16_t in1;
+  uint16_t in2;
+  bool enable;
+};
+
+// What the board latched at a tick.
+struct Reading {
+  uint32_t counts;
+  uint16_t ticks;  // since the last reading: 1, unless the main loop was held up
+  bool miscounted;
+};
+
+struct Abilities {
+  const char* name;
+  uint32_t min_period_us;
+  uint32_t max_period_us;
+  uint16_t min_pwm_hz;
+  uint16_t max_pwm_hz;
+};
+
+extern const Abilities ABILITIES;
+
+// Set everything up, with the three pins low.
+void begin();
+// End one pass of the main loop: feed the hardware watchdog, and sleep if nothing is waiting.
+void rest();
+
+// The serial line. Neither waits, and `send` drops what does not fit whole.
+bool receive(uint8_t& byte);
+void send(const uint8_t* data, uint8_t size);
+
+// Each returns what it achieved. They are called only while the clock is stopped.
+uint32_t set_period_ns(uint32_t period_ns);
+uint16_t set_pwm_hz(uint16_t hz);  // returns the steps in a cycle, and leaves the pins low
+void set_sensor(wire::Sensor sensor);
+
+// The first tick comes one period after the start.
+void start_clock();
+void stop_clock();
+bool take_reading(Reading& reading);
+uint32_t us_since_reading();  // since the tick of the last reading taken
+
+// Say what the pins become at the next tick. It refuses while a reading or a hang waits to be
+// taken, so the caller always knows at which tick its pins took effect.
+bool stage(const Pins& pins);
+void apply_staged();  // now, and not at the tick
+// Set the pins at once. They are also what the hardware watchdog sets, if the main loop hangs.
+void switch_off(const Pins& off);
+
+bool take_hang();  // whether the hardware watchdog has fired since the last call
+bool stop_pressed();
+
+}  // namespace board

@@ -1,0 +1,49 @@
+// The protocol's states, and the guards that stop the motor.
+#pragma once
+
+#include "board.h"
+#include "drive.h"
+#include "frames.h"
+#include "schedule.h"
+
+class Device {
+ public:
+  void boot();
+  void poll();
+
+ private:
+  enum class State : uint8_t { IDLE, READY, ARMED, STOPPED };
+
+  // What the board has been told to do at the next tick.
+  enum class Plan : uint8_t { HOLD, COMMAND, CUT };
+
+  void hear(uint8_t byte);
+  bool obey_frame();
+  void identify(uint8_t traits);
+  void configure(const wire::Configure& wishes);
+  void arm();
+  void disarm();
+  void accept(const wire::Command& command);
+
+  void on_tick(const board::Reading& reading);
+  void settle_plan(wire::Sample& sample);
+  void plan_next_tick();
+
+  void go_idle();
+  void stop(uint8_t reason);
+  void switch_off();
+
+  wire::Decoder decoder_;
+  Schedule schedule_;
+  Drive drive_;
+  wire::Configure settings_ = {};
+  uint32_t period_us_ = 0;
+
+  State state_ = State::IDLE;
+  Plan plan_ = Plan::HOLD;
+  Schedule::Entry planned_ = {};  // the command, if that is the plan
+  int16_t duty_ = 0;              // in force since the last tick
+  uint32_t ticks_left_ = 0;       // until the watchdog cuts the output
+  uint8_t trips_ = 0;             // the status bits that stay set
+  bool discarded_ = false;        // a frame was, since the last sample
+};

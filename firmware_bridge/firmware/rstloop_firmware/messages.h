@@ -1,0 +1,106 @@
+// The messages of the wire protocol. Each struct is its own bytes on the wire.
+#pragma once
+
+#include <stdint.h>
+
+static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the fields are little-endian");
+
+namespace wire {
+
+constexpr uint8_t VERSION = 1;
+constexpr int16_t FULL_DUTY = 32767;
+constexpr uint16_t NO_LATENCY = 0xFFFF;
+
+enum class Sensor : uint8_t { ENCODER, ANALOG };
+enum class Driver : uint8_t { PWM_DIR, L298N, TB6612, DRV8871 };
+enum class Verdict : uint8_t { ACCEPTED, BAD_PERIOD, BAD_IO_DELAY, UNSUPPORTED };
+
+enum Trait : uint8_t { JUST_BOOTED = 4 };
+
+enum Option : uint8_t {
+  INVERT_MOTOR = 1,
+  INVERT_SENSOR = 2,
+  COAST_ON_STOP = 4,
+  HEED_STOP_SWITCH = 8,
+  ALL_OPTIONS = 15,
+};
+
+enum Status : uint8_t {
+  ARMED = 1,
+  ON_TIME = 2,
+  WATCHDOG = 4,
+  STOP_SWITCH = 8,
+  HUNG = 16,
+  MISCOUNT = 32,
+  BAD_FRAME = 64,
+};
+
+#pragma pack(push, 1)
+
+struct Hello {
+  static constexpr uint8_t KIND = 0x01;
+  uint8_t version;
+};
+
+struct Configure {
+  static constexpr uint8_t KIND = 0x02;
+  uint64_t period_ns;
+  uint32_t watchdog_ticks;
+  uint8_t io_delay;
+  uint8_t channels;
+  Sensor sensor;
+  Driver driver;
+  uint8_t options;
+  uint16_t pwm_hz;
+};
+
+struct Arm {
+  static constexpr uint8_t KIND = 0x03;
+};
+
+struct Disarm {
+  static constexpr uint8_t KIND = 0x04;
+};
+
+struct Command {
+  static constexpr uint8_t KIND = 0x05;
+  uint16_t tick;
+  int16_t duty;
+};
+
+struct Identity {
+  static constexpr uint8_t KIND = 0x81;
+  uint8_t version;
+  uint8_t traits;
+  uint8_t channels;
+  uint8_t queue_depth;
+  uint32_t min_period_us;
+  uint32_t max_period_us;
+  char board[12];
+};
+
+struct Configured {
+  static constexpr uint8_t KIND = 0x82;
+  Verdict verdict;
+  uint64_t period_ns;
+  uint16_t pwm_steps;
+};
+
+struct Sample {
+  static constexpr uint8_t KIND = 0x83;
+  uint16_t tick;
+  uint32_t counts;  // signed on the wire; unsigned here, so that it may wrap
+  int16_t duty;
+  uint16_t latency_us;
+  uint8_t status;
+};
+
+#pragma pack(pop)
+
+// The bytes of a message's fields. C++ gives even an empty struct a size of 1.
+template <class Message>
+constexpr uint8_t size_of() {
+  return __is_empty(Message) ? 0 : sizeof(Message);
+}
+
+}  // namespace wire

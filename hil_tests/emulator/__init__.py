@@ -1,0 +1,1 @@
+"""The real firmware in simavr, wired to a simulated machine: `port = "sim:uno"`."""

@@ -1,0 +1,275 @@
+// An AVR in simavr, with a serial line and an encoder on its pins. chip.py is the other half.
+// All times are in the processor's cycles, and nothing here reads a real clock.
+
+#include <simavr/avr_adc.h>
+#include <simavr/avr_extint.h>
+#include <simavr/avr_ioport.h>
+#include <simavr/avr_uart.h>
+#include <simavr/sim_avr.h>
+#include <simavr/sim_hex.h>
+#include <stdbool.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { SLEEP_OPCODE = 0x9588, LOOP_OPCODE = 0xCFFF, WAKE_CYCLES = 4, SUPPLY_MV = 5000 };
+enum { UCSR0A = 0xC0, U2X0 = 2, UBRR0L = 0xC4, UBRR0H = 0xC5 };
+
+typedef struct {
+  char port;
+  uint8_t bit;
+} Pin;
+
+// chip.py has this same layout.
+typedef struct {
+  Pin encoder_a, encoder_b, probe;
+  uint16_t watched[16];  // registers whose change ends a run, then zeros
+  uint8_t* memory;
+  uint64_t cycle;
+  uint64_t probe_cycle;      // of the probe pin's last change
+  uint64_t line_free_cycle;  // when the last byte that the chip sent will have left it
+  int64_t position;          // of the encoder, in edges
+  uint32_t sent_size;
+  uint8_t sent[256];
+} Shared;
+
+typedef struct {
+  Shared* shared;
+  avr_t* avr;
+  avr_uart_t* uart;
+  uint8_t seen[16];  // the watched registers' values
+  avr_ioport_external_t driven['L' - 'A' + 1];
+  uint8_t* incoming;
+  size_t incoming_size, incoming_at;
+  bool receiving;
+  int64_t target;
+  double edge_interval, last_edge;
+  avr_flashaddr_t resume_pc;
+} Chip;
+
+// The pins
+
+static avr_irq_t* irq_of(Chip* chip, Pin pin) {
+  return avr_io_getirq(chip->avr, AVR_IOCTL_IOPORT_GETIRQ(pin.port), pin.bit);
+}
+
+void chip_drive_pin(Chip* chip, Pin pin, bool high) {
+  // Without this, simavr lets a pull-up win whenever the firmware writes to the port.
+  avr_ioport_external_t* driven = &chip->driven[pin.port - 'A'];
+  driven->name = pin.port;
+  driven->mask |= 1 << pin.bit;
+  driven->value = (driven->value & ~(1 << pin.bit)) | high << pin.bit;
+  avr_ioctl(chip->avr, AVR_IOCTL_IOPORT_SET_EXTERNAL(pin.port), driven);
+  avr_raise_irq(irq_of(chip, pin), high);
+}
+
+void chip_set_analog(Chip* chip, uint32_t millivolts) {
+  avr_raise_irq(avr_io_getirq(chip->avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0), millivolts);
+}
+
+static void on_probe(avr_irq_t* irq, uint32_t level, void* context) {
+  Chip* chip = context;
+  if (level != irq->value) chip->shared->probe_cycle = chip->avr->cycle;
+}
+
+// The encoder
+
+static void show_position(Chip* chip) {
+  const int phase = chip->shared->position & 3;
+  chip_drive_pin(chip, chip->shared->encoder_a, phase == 1 || phase == 2);
+  chip_drive_pin(chip, chip->shared->encoder_b, phase >= 2);
+}
+
+static avr_cycle_count_t on_edge(avr_t* avr, avr_cycle_count_t when, void* context) {
+  Chip* chip = context;
+  chip->shared->position += chip->target > chip->shared->position ? 1 : -1;
+  chip->last_edge += chip->edge_interval;
+  show_position(chip);
+  return chip->shared->position == chip->target ? 0 : chip->last_edge + chip->edge_interval;
+}
+
+// Make an edge every `interval` until the encoder is at `target`.
+void chip_turn(Chip* chip, int64_t target, double interval) {
+  const double earliest = chip->avr->cycle + 1.0;
+  avr_cycle_timer_cancel(chip->avr, on_edge, chip);
+  if (target == chip->shared->position) return;
+  chip->target = target;
+  chip->edge_interval = interval;
+  if (chip->last_edge + interval < earliest) chip->last_edge = earliest - interval;
+  avr_cycle_timer_register(chip->avr, chip->last_edge + interval - chip->avr->cycle, on_edge, chip);
+}
+
+// The serial line
+
+uint32_t chip_cycles_per_byte(Chip* chip) {
+  const uint8_t* memory = chip->avr->data;
+  const uint32_t divisor = (memory[UBRR0H] << 8 | memory[UBRR0L]) + 1;
+  return 10 * divisor * (memory[UCSR0A] & U2X0 ? 8 : 16);
+}
+
+static avr_cycle_count_t on_buffer_free(avr_t* avr, avr_cycle_count_t when, void* context) {
+  Chip* chip = context;
+  avr_regbit_set(avr, chip->uart->udrc.raised);
+  return 0;
+}
+
+// The chip's transmitter holds one byte while it shifts out another. simavr's does not.
+static void on_byte_sent(avr_t* avr, avr_io_addr_t address, uint8_t byte, void* context) {
+  Chip* chip = context;
+  Shared* shared = chip->shared;
+  if (!avr_regbit_get(avr, chip->uart->udrc.raised)) return;
+  if (shared->line_free_cycle > avr->cycle) {
+    avr_regbit_clear(avr, chip->uart->udrc.raised);
+    avr_cycle_timer_register(avr, shared->line_free_cycle - avr->cycle, on_buffer_free, chip);
+  } else {
+    shared->line_free_cycle = avr->cycle;
+  }
+  shared->line_free_cycle += chip_cycles_per_byte(chip);
+  shared->sent[shared->sent_size++] = byte;
+}
+
+// Called at each start bit, and once more after the last stop bit.
+static avr_cycle_count_t on_byte_due(avr_t* avr, avr_cycle_count_t when, void* context) {
+  Chip* chip = context;
+  if (chip->incoming_at == chip->incoming_size) {
+    chip->incoming_at = chip->incoming_size = 0;
+    chip->receiving = false;
+    return 0;
+  }
+  const uint8_t byte = chip->incoming[chip->incoming_at++];
+  avr_raise_irq(avr_io_getirq(avr, AVR_IOCTL_UART_GETIRQ('0'), UART_IRQ_INPUT), byte);
+  return when + chip_cycles_per_byte(chip);
+}
+
+// Put bytes on the line, behind any that are still on their way.
+void chip_receive(Chip* chip, const uint8_t* data, size_t size) {
+  chip->incoming = realloc(chip->incoming, chip->incoming_size + size + 1);
+  if (!chip->incoming) abort();
+  memcpy(chip->incoming + chip->incoming_size, data, size);
+  chip->incoming_size += size;
+  if (!chip->receiving) avr_cycle_timer_register(chip->avr, 1, on_byte_due, chip);
+  chip->receiving = true;
+}
+
+// Running
+
+static bool watched_changed(Chip* chip) {
+  bool changed = false;
+  for (int i = 0; chip->shared->watched[i]; ++i) {
+    const uint8_t value = chip->avr->data[chip->shared->watched[i]];
+    changed |= value != chip->seen[i];
+    chip->seen[i] = value;
+  }
+  return changed;
+}
+
+static bool is_idle(Chip* chip) {
+  avr_t* avr = chip->avr;
+  const uint16_t opcode = avr->flash[avr->pc] | avr->flash[avr->pc + 1] << 8;
+  return opcode == SLEEP_OPCODE && !chip->receiving && !avr_has_pending_interrupts(avr);
+}
+
+// simavr enters an interrupt in no time. The chip takes 4 cycles or 5, and 4 more to wake.
+static void step(avr_t* avr) {
+  const bool asleep = avr->state == cpu_Sleeping;
+  const uint8_t depth = avr->interrupts.running_ptr;
+  avr_run(avr);
+  if (avr->interrupts.running_ptr <= depth) return;
+  avr->cycle += 2 + avr->address_size + (asleep ? WAKE_CYCLES : 0);
+}
+
+// A sleeping chip skips ahead to the next timer, so one must be waiting at the end of the run.
+static avr_cycle_count_t on_deadline(avr_t* avr, avr_cycle_count_t when, void* context) {
+  return avr->cycle + 1;
+}
+
+typedef enum { DEADLINE, IDLE, NEWS, CRASHED } Outcome;
+
+// Run until that cycle, or until there is news: a watched register changed, or `sent` is full.
+// Registers are looked at when interrupts come back on, so that a group is seen whole.
+Outcome chip_run(Chip* chip, uint64_t until, bool stop_when_idle) {
+  avr_t* avr = chip->avr;
+  Outcome outcome = DEADLINE;
+  chip->uart->cycles_per_byte = chip_cycles_per_byte(chip);  // simavr would count 11 bits
+  if (until > avr->cycle) avr_cycle_timer_register(avr, until - avr->cycle, on_deadline, chip);
+  while (outcome == DEADLINE && avr->cycle < until) {
+    const bool masked = !avr->sreg[S_I];
+    step(avr);
+    if (avr->state != cpu_Running && avr->state != cpu_Sleeping) {
+      outcome = CRASHED;
+    } else if (chip->shared->sent_size == sizeof chip->shared->sent) {
+      outcome = NEWS;
+    } else if (masked && avr->sreg[S_I] && watched_changed(chip)) {
+      outcome = NEWS;
+    } else if (stop_when_idle && is_idle(chip)) {
+      outcome = IDLE;
+    }
+  }
+  avr_cycle_timer_cancel(avr, on_deadline, chip);
+  chip->shared->cycle = avr->cycle;
+  return outcome;
+}
+
+// Trap the main program in an endless loop, as a bug would, or let it go on. Interrupts still run.
+void chip_hang(Chip* chip, bool hang) {
+  avr_t* avr = chip->avr;
+  const avr_flashaddr_t trap = avr->flashend - 1;
+  while (avr->interrupts.running_ptr || !avr->sreg[S_I] || avr->state == cpu_Sleeping) step(avr);
+  avr->flash[trap] = LOOP_OPCODE & 0xFF;
+  avr->flash[trap + 1] = LOOP_OPCODE >> 8;
+  if (hang) chip->resume_pc = avr->pc;
+  avr->pc = hang ? trap : chip->resume_pc;
+  chip->shared->cycle = avr->cycle;
+}
+
+// Power
+
+static void stay_quiet(avr_t* avr, const int level, const char* format, va_list arguments) {}
+static void skip_sleep(avr_t* avr, avr_cycle_count_t cycles) {}
+
+// simavr clears "ready to send" when the transmitter is switched off, and forgets to set it again.
+static void on_uart_control(avr_t* avr, avr_io_addr_t address, uint8_t value, void* context) {
+  on_buffer_free(avr, avr->cycle, context);
+}
+
+static void connect_uart(Chip* chip) {
+  avr_t* avr = chip->avr;
+  for (avr_io_t* io = avr->io_port; io; io = io->next) {
+    if (io->irq_ioctl_get == AVR_IOCTL_UART_GETIRQ('0')) chip->uart = (avr_uart_t*)io;
+  }
+  chip->uart->flags = 0;  // no echo to the terminal, and no real sleep when polled
+  avr_register_io_write(avr, chip->uart->r_ucsrb, on_uart_control, chip);
+  avr->io[AVR_DATA_TO_IO(chip->uart->r_udr)].w.c = on_byte_sent;
+  avr->io[AVR_DATA_TO_IO(chip->uart->r_udr)].w.param = chip;
+}
+
+Chip* chip_open(Shared* shared, const char* mcu, uint32_t clock_hz, const char* hex_path) {
+  avr_global_logger_set(stay_quiet);
+  uint32_t size, start;
+  uint8_t* program = read_ihex_file(hex_path, &size, &start);
+  avr_t* avr = program ? avr_make_mcu_by_name(mcu) : NULL;
+  Chip* chip = avr ? calloc(1, sizeof *chip) : NULL;
+  if (!chip) return NULL;
+  avr_init(avr);
+  avr_loadcode(avr, program, size, start);
+  free(program);
+  avr->frequency = clock_hz;
+  avr->vcc = avr->avcc = avr->aref = SUPPLY_MV;
+  avr->sleep = skip_sleep;
+  // Otherwise simavr polls each of these pins at every cycle for which it is low.
+  for (int i = 0; i < EXTINT_COUNT; ++i) avr_extint_set_strict_lvl_trig(avr, i, 0);
+
+  chip->shared = shared;
+  chip->avr = avr;
+  shared->memory = avr->data;
+  connect_uart(chip);
+  avr_irq_register_notify(irq_of(chip, shared->probe), on_probe, chip);
+  show_position(chip);
+  return chip;
+}
+
+void chip_close(Chip* chip) {
+  avr_terminate(chip->avr);
+  free(chip->avr);
+  free(chip->incoming);
+  free(chip);
+}
