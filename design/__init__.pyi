@@ -1,0 +1,32 @@
+from .approximation import pade, tustin
+from .bandwidth import Unreachable, for_bandwidth, suggest_period
+from .design_file import load_controller, load_design
+from .diophantine import CommonFactor, are_coprime, general_solution, solve_diophantine
+from .following import Model
+from .interchange import as_plant, to_models
+from .pid import PID
+from .place import Place
+from .result import ContinuousRST, Design
+from .youla import Youla
+
+__all__ = [
+    "PID",
+    "CommonFactor",
+    "ContinuousRST",
+    "Design",
+    "Model",
+    "Place",
+    "Unreachable",
+    "Youla",
+    "are_coprime",
+    "as_plant",
+    "for_bandwidth",
+    "general_solution",
+    "load_controller",
+    "load_design",
+    "pade",
+    "solve_diophantine",
+    "suggest_period",
+    "to_models",
+    "tustin",
+]

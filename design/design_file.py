@@ -1,0 +1,37 @@
+"""Loading a controller from either kind of file. Reading a controller file designs nothing."""
+
+from rstloop.catalog import locate
+from rstloop.controller_file import controller_from_raw, is_design
+from rstloop.design.result import Design
+from rstloop.errors import InputError
+from rstloop.files import PathLike
+from rstloop.rst import RST
+from rstloop.toml_files import read_toml
+
+
+def load_design(name: PathLike) -> Design:
+    """What a design file or a controller file comes to, from its path or its shipped name."""
+    path = locate(name, "controller", "design")
+    raw = read_toml(path)
+    if is_design(raw):
+        from rstloop.design.wishes import design_from_raw
+
+        return design_from_raw(raw, path)
+    from rstloop.design.saved import saved_from_raw
+
+    return saved_from_raw(raw, path)
+
+
+def load_controller(name: PathLike) -> RST:
+    """The set that runs, from the path or shipped name of a design file or a controller file."""
+    path = locate(name, "controller", "design")
+    raw = read_toml(path)
+    if not is_design(raw):
+        return controller_from_raw(raw, path)
+    rst = load_design(path).rst
+    if rst is None:
+        raise InputError(
+            f"{path}: is a continuous design with no period, so it cannot run.",
+            "Add a period at the top, in seconds.",
+        )
+    return rst

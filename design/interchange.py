@@ -1,0 +1,136 @@
+"""Models of python-control and scipy, in and out. Neither is imported until one is asked for."""
+
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+
+from rstloop.design.process import Process
+from rstloop.design.result import Design
+from rstloop.errors import InputError, warn
+from rstloop.plant import ContinuousPlant, Plant, SampledPlant
+from rstloop.poly import Poly, exact, mp
+from rstloop.rst import RST
+from rstloop.stability import is_stable
+from rstloop.units import Measure
+
+_PADE_ORDER = 6  # neither library has a dead time in s
+
+
+def as_plant(model: Any, *, delay: float = 0.0, measure: Measure = "position") -> Plant:
+    """A transfer function, state-space or zero-pole model with one input and one output."""
+    if isinstance(model, Plant):
+        return model
+    num, den = _ratio(model)
+    period = model.dt
+    if not period:
+        return ContinuousPlant(num, den, delay, measure)
+    if delay:
+        raise InputError("a sampled model takes no delay.", "Divide it by z for each period.")
+    return SampledPlant(num, den, None if period is True else period, measure)
+
+
+def _ratio(model: Any) -> tuple[Poly, Poly]:
+    def has(*names: str) -> bool:
+        return all(hasattr(model, name) for name in ("dt", *names))
+
+    if has("A", "B", "C", "D"):
+        _require_siso(np.size(model.D) == 1)
+        return _from_state_space(model)
+    if has("num", "den"):
+        nested = isinstance(model.num, list)  # python-control: by output, then by input
+        _require_siso(model.issiso() if nested else np.ndim(model.num) == 1)
+        num, den = (model.num[0][0], model.den[0][0]) if nested else (model.num, model.den)
+        return Poly(num), Poly(den)
+    if has("zeros", "poles", "gain"):
+        return Poly.from_roots(model.zeros) * model.gain, Poly.from_roots(model.poles)
+    raise InputError(
+        f"a {type(model).__name__} is not a plant.",
+        "Give a ContinuousPlant, a SampledPlant, or a model of python-control or scipy.signal.",
+    )
+
+
+def _require_siso(is_siso: bool) -> None:
+    if not is_siso:
+        raise InputError("the model must have one input and one output.", "Pick one of each.")
+
+
+def _from_state_space(model: Any) -> tuple[Poly, Poly]:
+    """C·(xI − A)⁻¹·B + D by Faddeev and LeVerrier, which is safe with this many digits."""
+    feedthrough = np.asarray(model.D).item()
+    if not np.size(model.A):
+        return Poly(feedthrough), Poly(1)
+    a, b, c = (
+        mp.matrix([[exact(x) for x in row] for row in np.asarray(m)])
+        for m in (model.A, model.B, model.C)
+    )
+    adjugate, num, den = mp.eye(a.rows), [], [mp.one]
+    for k in range(1, a.rows + 1):
+        num.append((c * adjugate * b)[0])
+        product = a * adjugate
+        den.append(-mp.fsum(product[i, i] for i in range(a.rows)) / k)
+        adjugate = product + den[-1] * mp.eye(a.rows)
+    return Poly(num) + Poly(den) * feedthrough, Poly(den)
+
+
+class Models(NamedTuple):
+    """A controller and its loops, each as a transfer function."""
+
+    feedback: Any  # S/R
+    feedforward: Any  # T/R
+    open_loop: Any  # B·S/(A·R), with the delays
+    command: Any  # from uc to y
+    command_to_u: Any
+    load: Any  # from a load at the plant's input to y
+    sensitivity: Any
+
+
+def to_models(controller: RST | Design, library: Literal["control", "scipy"] = "control") -> Models:
+    """Transfer functions in z, or in s for a design with no period, for another library.
+
+    They hold float64. Those that need a plant are None if the controller has none.
+    """
+    if library not in ("control", "scipy"):
+        raise InputError(f'library must be "control" or "scipy", not {library!r:.40}.')
+    r, s, t, plant, period = _polynomials(controller)
+    ratios = [(s, r), (t, r)]
+    if plant is not None:
+        b, a = plant
+        closed = a * r + b * s
+        ratios += [(b * s, a * r), *((top, closed) for top in (b * t, a * t, b * r, a * r))]
+        if period and is_stable(closed) and not is_stable(Poly(np.asarray(closed))):
+            warn(
+                "rounded to float64, these models are unstable, though the loop is not.",
+                "At so short a period, trust `rstloop check` and `rstloop simulate` instead.",
+            )
+    models = [_model(num, den, period, library) for num, den in ratios]
+    return Models(*models, *[None] * (len(Models._fields) - len(models)))
+
+
+def _polynomials(
+    controller: RST | Design,
+) -> tuple[Poly, Poly, Poly, tuple[Poly, Poly] | None, float | None]:
+    rst = controller if isinstance(controller, RST) else controller.rst
+    if rst is not None:
+        seen = rst.plant and rst.sample().delayed(rst.io_delay)
+        return rst.R, rst.S, rst.T, (seen.b, seen.a) if seen else None, rst.period
+    assert isinstance(controller, Design) and controller.continuous and controller.plant
+    law, process = controller.continuous, Process.continuous(controller.plant, _PADE_ORDER)
+    return law.R, law.S, law.T, (process.b, process.a), None
+
+
+def _model(num: Poly, den: Poly, period: float | None, library: str) -> Any:
+    top, bottom = np.asarray(num / den.lead), np.asarray(den.monic())
+    if library == "scipy":
+        from scipy import signal
+
+        # scipy's constructor drops leading coefficients under 1e-14, and its setter does not.
+        model = signal.TransferFunction([1], bottom, **({"dt": period} if period else {}))
+        model.num = top
+        return model
+    try:
+        import control
+    except ImportError:
+        raise InputError(
+            "python-control is not installed.", 'Run `pip install control`, or ask for "scipy".'
+        ) from None
+    return control.tf(top, bottom, period or 0)

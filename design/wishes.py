@@ -1,0 +1,142 @@
+"""The design file: a plant, its uncertainty, and the wishes of a `[design]` table."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, Literal, TypeVar
+
+from rstloop.catalog import locate
+from rstloop.design.analysis.uncertainty import Uncertainty
+from rstloop.design.method import Method
+from rstloop.design.pid import PID
+from rstloop.design.place import Place
+from rstloop.design.result import Design
+from rstloop.design.saved import extras, read_uncertainty
+from rstloop.design.youla import Youla
+from rstloop.errors import InputError, located
+from rstloop.plant import Plant, SampledPlant
+from rstloop.rig import Rig
+from rstloop.rst import Friction
+from rstloop.schema import IoDelay, Period, Positive, Share, Table, convert
+from rstloop.toml_files import Raw
+from rstloop.units import Measure
+
+_T = TypeVar("_T")
+_METHODS: dict[str, type[Method]] = {"place": Place, "youla": Youla, "pid": PID}
+
+
+class _DesignFile(Table, frozen=True, kw_only=True):
+    period: Period | None = None
+    io_delay: IoDelay = 0
+    measure: Measure | None = None
+    plant: Any
+    uncertainty: Raw | None = None
+    friction: Friction | None = None
+    design: Raw
+    meta: Raw | None = None
+
+
+class _Choice(Table, frozen=True, kw_only=True):
+    method: Literal["place", "youla", "pi", "pid"]
+
+
+class _PiRule(Table, frozen=True, kw_only=True):
+    domain: Literal["discrete", "continuous"] = "discrete"
+    crossover: Positive | Literal["max"]
+    integral: bool = True
+
+    def check(self) -> None:
+        if not self.integral:
+            raise InputError("a PI always has integral action.", "Leave integral out.")
+
+
+class _Fastest(Table, frozen=True, kw_only=True):
+    domain: Literal["discrete"] = "discrete"
+    bandwidth: Literal["max"]
+    integral: bool = False
+    rig: str | None = None
+    ripple: Share | None = None
+
+    def check(self) -> None:
+        if self.ripple is not None and self.rig is None:
+            raise InputError("ripple needs a rig.", 'Add rig = "FILE", for its encoder and drive.')
+
+
+def design_from_raw(raw: Raw, path: Path) -> Design:
+    with located(path):
+        _refuse_misplaced(raw)
+        file: _DesignFile = convert(raw, _DesignFile, path.parent)
+        with located("plant"):
+            plant = Plant.from_raw(file.plant, path.parent, file.measure or "position")
+        if isinstance(plant, SampledPlant) and file.period:
+            plant = plant.sampled(file.period)
+        plant = plant.measuring(file.measure or plant.measure)
+        uncertainty = read_uncertainty(raw, path.parent)
+        design = _designed(file, plant, uncertainty, path.parent)
+    design = replace(design, name=str(path), plant=plant, uncertainty=uncertainty)
+    design = replace(design, wishes=file.design, meta=file.meta)
+    rst = design.rst and design.rst.replace(
+        name=design.name, friction=file.friction, extras=extras(design)
+    )
+    return replace(design, rst=rst)
+
+
+def _designed(
+    file: _DesignFile, plant: Plant, uncertainty: Uncertainty | None, folder: Path
+) -> Design:
+    wishes = dict(file.design)
+    choice = {"method": wishes.pop("method")} if "method" in wishes else {}
+    method = convert(choice, _Choice, key="design").method
+    period = file.period or (plant.period if isinstance(plant, SampledPlant) else None)
+    if method == "pi":
+        from rstloop.design.pi_rule import pi_rule
+
+        rule = _read(wishes, _PiRule)
+        return pi_rule(
+            plant,
+            rule.crossover,
+            uncertainty,
+            period=period,
+            io_delay=file.io_delay,
+            continuous=rule.domain == "continuous",
+        )
+    if method == "place" and isinstance(wishes.get("bandwidth"), str):
+        return _fastest(_read(wishes, _Fastest), plant, uncertainty, period, file.io_delay, folder)
+    nominal = uncertainty.nominal_for(plant) if uncertainty else plant
+    designer = _read(wishes, _METHODS[method])
+    return designer.design(nominal, period, io_delay=file.io_delay)
+
+
+def _fastest(
+    wishes: _Fastest,
+    plant: Plant,
+    uncertainty: Uncertainty | None,
+    period: float | None,
+    io_delay: int,
+    folder: Path,
+) -> Design:
+    from rstloop.design.fastest import fastest
+
+    if period is None:
+        raise InputError('bandwidth = "max" needs a period.', "Add it at the top, in seconds.")
+    noise: dict[str, Any] = {} if wishes.ripple is None else {"ripple": wishes.ripple}
+    if wishes.rig is not None:
+        rig = Rig.load(locate(wishes.rig, "rig", folder=folder))
+        noise |= {"count_size": rig.count_size, "u_range": rig.limits[1] - rig.limits[0]}
+    return fastest(plant, uncertainty, period, io_delay=io_delay, integral=wishes.integral, **noise)
+
+
+def _read(wishes: Raw, table: type[_T]) -> _T:
+    return convert(wishes, table, key="design")
+
+
+def _refuse_misplaced(raw: Raw) -> None:
+    """A key that is typed at the end of the file lands in whichever table is last."""
+    for key in ("period", "io_delay", "measure"):
+        if isinstance(raw["design"], dict) and key in raw["design"]:
+            raise InputError(
+                f'unknown key "{key}" in design.',
+                "It belongs at the top, above the first [heading].",
+            )
+    for key in ("method", *Place.__struct_fields__):
+        if key in raw:
+            raise InputError(f'unknown key "{key}".', "It belongs under [design].")
