@@ -7,6 +7,8 @@ from .interchange import as_plant, to_models
 from .pid import PID
 from .place import Place
 from .result import ContinuousRST, Design
+from .stabilising import stabiliser
+from .sylvester import sylvester_matrix
 from .youla import Youla
 
 __all__ = [
@@ -26,7 +28,9 @@ __all__ = [
     "load_design",
     "pade",
     "solve_diophantine",
+    "stabiliser",
     "suggest_period",
+    "sylvester_matrix",
     "to_models",
     "tustin",
 ]

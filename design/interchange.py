@@ -111,7 +111,7 @@ def _polynomials(
 ) -> tuple[Poly, Poly, Poly, tuple[Poly, Poly] | None, float | None]:
     rst = controller if isinstance(controller, RST) else controller.rst
     if rst is not None:
-        seen = rst.plant and rst.sample().delayed(rst.io_delay)
+        seen = rst.sample().delayed(rst.io_delay) if rst.plant else None
         return rst.R, rst.S, rst.T, (seen.b, seen.a) if seen else None, rst.period
     assert isinstance(controller, Design) and controller.continuous and controller.plant
     law, process = controller.continuous, Process.continuous(controller.plant, _PADE_ORDER)

@@ -57,7 +57,7 @@ class PID(Method, frozen=True, kw_only=True):
         lag = bottom + top * tf if kd else Poly(1)
 
         def weighted(b: Number, c: Number) -> Poly:
-            return integral * lag * kp * b + bottom * lag * ki + top * integral * kd * c
+            return Poly(integral * lag * kp * b + bottom * lag * ki + top * integral * kd * c)
 
         tracking = top + bottom * self._tracking_rate() if ki else Poly(1)
         return Law(integral * lag, weighted(1, 1), weighted(self.b, self.c), tracking * lag)

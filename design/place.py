@@ -11,6 +11,7 @@ from rstloop.design.method import Method
 from rstloop.design.placement import completed, realisable
 from rstloop.design.poles import from_wishes
 from rstloop.design.process import Law, Process
+from rstloop.design.stabilising import with_parameter
 from rstloop.errors import InputError, warn
 from rstloop.plant import Plant
 from rstloop.poly import Number, Poly
@@ -38,6 +39,7 @@ class Place(Method, frozen=True, kw_only=True):
     cancel_poles: Cancel = False
     rr: Model | None = None
     gr: Model | None = None
+    d: Model | None = None
 
     def check(self) -> None:
         listed = self.poles is not None or self.ac is not None
@@ -52,7 +54,7 @@ class Place(Method, frozen=True, kw_only=True):
             raise InputError("gr filters a reference model, and there is none.", "Add rr.")
         if self.noise_filter and not self.bandwidth:
             raise InputError("noise_filter goes with bandwidth.", "List slower observer_poles.")
-        for key in ("observer_poles", "ao", "rr"):
+        for key in ("observer_poles", "ao", "rr", "d"):
             if self.bandwidth and getattr(self, key) is not None:
                 raise InputError(f"bandwidth picks all of the poles, so {key} has no place.")
 
@@ -67,11 +69,20 @@ class Place(Method, frozen=True, kw_only=True):
         ac, ao = from_wishes(process.domain, self.poles, self.observer_poles, self.ac, self.ao)
         ac, notes = completed(process, ac, ao, fixed, may_keep=not self.deadbeat)
         law = realisable(process, ac, ao, fixed)
+        closed = ac * ao * fixed.poles
+        if self.d:
+            num, den = self.d.ratio("d", process.domain)
+            law = with_parameter(law, process.a, process.b, num * fixed.r * fixed.s, den)
+            closed *= den
+            if not law.is_proper:
+                raise InputError(
+                    "the controller for this d is not realisable: S has a higher degree than R.",
+                    "Give the denominator of d a higher degree.",
+                )
         if not law.s:
             warn("S came out as zero, so there is no feedback.", "Set integral = true.")
         if self.rr:
             num, den = reference_model(self.rr, self.gr, process.domain)
-            closed = ac * ao * fixed.poles
             law = follow(law, closed, *attainable("rr", num, den, process, fixed.zeros))
         return replace(law, notes=notes)
 

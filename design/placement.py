@@ -55,7 +55,7 @@ def realisable(process: Process, ac: Poly, ao: Poly, fixed: Factors) -> Law:
     except CommonFactor as error:
         error.remedy = _common_root_remedy(process, exact(error.root))
         raise
-    if law.r and max(law.s.degree + fixed.roll_off, law.t.degree) <= law.r.degree:
+    if law.is_proper and law.s.degree + fixed.roll_off <= law.r.degree:
         return law
     listed = ac.degree + ao.degree
     wanted = max(_poles_wanted(process, ao, fixed), listed + 1)

@@ -61,6 +61,10 @@ class Law:
     ao: Poly | None = None
     notes: tuple[str, ...] = ()
 
+    @property
+    def is_proper(self) -> bool:
+        return bool(self.r) and max(self.s.degree, self.t.degree) <= self.r.degree
+
     def to_rst(self, plant: Plant, period: float, io_delay: int) -> RST:
         """The set of a law in q, without the powers of q that R, S and T all have."""
         common = min(p.roots_at_zero for p in (self.r, self.s, self.t) if p)

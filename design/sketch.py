@@ -10,7 +10,7 @@ from functools import cached_property
 from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import ArrayLike, NDArray
 
 from rstloop.design.domain import Domain
 from rstloop.poly import Floats, Number, Poly, exact
@@ -33,7 +33,7 @@ class Axis:
         """h·W, which is 0 in continuous time."""
         return (self.domain.period or 0) * self.bandwidth
 
-    def from_s(self, poles: Roots | Complexes) -> Complexes:
+    def from_s(self, poles: ArrayLike) -> Complexes:
         s = np.asarray(poles, complex)
         return np.expm1(s * self.step) / self.step if self.step else s
 

@@ -85,7 +85,7 @@ def _designed(
 ) -> Design:
     wishes = dict(file.design)
     choice = {"method": wishes.pop("method")} if "method" in wishes else {}
-    method = convert(choice, _Choice, key="design").method
+    method = _read(choice, _Choice).method
     period = file.period or (plant.period if isinstance(plant, SampledPlant) else None)
     if method == "pi":
         from rstloop.design.pi_rule import pi_rule

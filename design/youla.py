@@ -52,13 +52,13 @@ class Youla(Method, frozen=True, kw_only=True):
         """C = Rn·P₊⁻¹/(1 − Rn·P₋), for a stable plant."""
         domain, kept = process.domain, rest_of(process.b, zeros)
         num, den = attainable("rn", *self._unit_gain_rn(process), process, zeros)
-        r, s = zeros * (den - kept * num), num * process.a
-        if r.degree < s.degree:
+        s = num * process.a
+        law = Law(zeros * (den - kept * num), s, s)
+        if not law.is_proper:
             raise InputError(
                 "rn passes every frequency, which takes an infinite gain.",
                 "Give its den a higher degree than its num.",
             )
-        law = Law(r, s, s)
         if self.rr or self.gr:
             wish = reference_model(self.rr or self.rn, self.gr, domain)
             law = follow(law, process.a * den, *attainable("rr", *wish, process, zeros))

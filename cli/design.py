@@ -1,0 +1,95 @@
+"""`rstloop design`: from a design file to a checked controller."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import click
+
+from rstloop.cli.check import rig_option, show
+from rstloop.cli.output import examples, json_option, print_json, print_table, say
+
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from rstloop.design import Design
+
+_MOST_SHOWN = 12  # coefficients; a long dead time has hundreds
+
+
+@click.command(
+    epilog=examples(
+        "rstloop design position --rig sim",
+        "rstloop design my.design.toml -o my.controller.toml",
+    )
+)
+@click.argument("name", metavar="DESIGN")
+@click.option(
+    "-o",
+    "--output",
+    metavar="CONTROLLER",
+    type=click.Path(path_type=Path),
+    help="Write the controller, with all of its digits, to this file.",
+)
+@rig_option
+@json_option
+def command(name: str, output: Path | None, rig: str | None, as_json: bool) -> None:
+    """Design a controller, and check the loop that it makes.
+
+    DESIGN is a design file, or the name of a shipped one. The exit status is 1 if the loop is
+    unstable or not robust.
+    """
+    from rstloop import Rig
+    from rstloop.design import load_design
+    from rstloop.design.analysis import check
+    from rstloop.design.design_file import files_read
+    from rstloop.files import refuse_overwriting
+
+    if output:
+        refuse_overwriting(output, *files_read(name), *([rig] if rig else []))
+    design = load_design(name)
+    checked = check(design, rig=Rig.load(rig) if rig else None)
+    if output:
+        design.save(output)
+    if as_json:
+        for note in design.notes:
+            say(f"note: {note}")
+        print_json({**_coefficients(design), **checked.to_json(), "notes": design.notes})
+    else:
+        _show_design(design)
+        show(checked)
+    if output:
+        say(f"Wrote {output}.")
+    if not checked.passed:
+        raise click.exceptions.Exit(1)
+
+
+def _coefficients(design: Design) -> dict[str, Any]:
+    rst, law = design.rst, design.continuous
+    in_q = {key: rst and getattr(rst, key) for key in ("r", "s", "t", "ao", "io_delay", "measure")}
+    if law is None:
+        return in_q
+    return {**in_q, "continuous": {"r": list(law.R), "s": list(law.S), "t": list(law.T)}}
+
+
+def _show_design(design: Design) -> None:
+    if law := design.continuous:
+        _show_law("R(s)·u = T(s)·uc − S(s)·y", law.R, law.S, law.T)
+    if rst := design.rst:
+        timing = f"period {rst.period:g} s, io_delay {rst.io_delay}"
+        _show_law(f"R(q)·u = T(q)·uc − S(q)·y, with {timing}", rst.r, rst.s, rst.t)
+    if design.notes:
+        click.echo("\n".join([*design.notes, ""]))
+
+
+def _show_law(heading: str, *polynomials: Iterable[float]) -> None:
+    click.echo(heading)
+    rows = []
+    for name, polynomial in zip("RST", polynomials, strict=True):
+        words = [f"{c:.8g}" for c in polynomial]
+        if len(words) > _MOST_SHOWN:
+            words[_MOST_SHOWN - 4 : -2] = [f"… {len(words) - _MOST_SHOWN + 2} more …"]
+        rows.append([f"  {name}", f"[{', '.join(words)}]"])
+    print_table(["", ""], rows)
+    click.echo()
