@@ -42,7 +42,7 @@ def command(name: str, output: Path | None, rig: str | None, as_json: bool) -> N
     """
     from rstloop import Rig
     from rstloop.design import load_design
-    from rstloop.design.analysis import check
+    from rstloop.design.analysis.check import check
     from rstloop.design.design_file import files_read
     from rstloop.files import refuse_overwriting
 
