@@ -75,7 +75,8 @@ def _merit(head: Sequence[str], sample: Sequence[str], separator: str) -> tuple[
     share = round(4 * read / sum(map(_digits, sample)))
     names = _find_header(head, separator, rows, exact=True).names
     if separator == "\n":  # "0,5" is one number only under one name that is plainly a column's
-        return share, any(_has_role(name) and "," not in name for name in names), False
+        is_named = any(_has_role(name) and "," not in name for name in names)
+        return share if is_named else share / 4, is_named, False
     return share, bool(names), True
 
 

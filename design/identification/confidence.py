@@ -1,0 +1,72 @@
+"""How far the true plant may be from a fitted one."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import fft
+
+from rstloop.design.analysis.uncertainty import Uncertainty
+from rstloop.design.identification.output_error import Fit
+from rstloop.poly import Floats
+
+_SIGMAS = 3.0
+_LEAST = 0.1  # a motor's constants move this much as it warms, which no one log shows
+_MOST = math.log(10)
+
+
+@dataclass(frozen=True)
+class Spread:
+    """Standard errors: relative for the gain and the time scale, and in periods for the delay."""
+
+    gain: float
+    time_scale: float
+    delay: float
+
+
+def spread_of(fit: Fit) -> Spread:
+    """Errors that hang together count for less, so each is weighted by the errors' spectrum."""
+    regressors = fit.regressors()
+    driven, dynamics = fit.zeros + 1, fit.dynamics
+
+    def slope(**changes: object) -> Floats:
+        moved = replace(fit, **changes)  # type: ignore[arg-type]
+        return (fit.weights @ moved.regressors() - fit.output) / 1e-4
+
+    rows = [
+        fit.weights[:driven] @ regressors[:driven],
+        slope(dynamics=dynamics.stretched(1 + 1e-4)),
+        slope(dynamics=replace(dynamics, delay=dynamics.delay + 1e-4)),
+        *regressors[driven:],
+    ]
+    jacobian = np.array(rows)[:, fit.data.known]
+    norms = np.linalg.norm(jacobian, axis=1) + 1e-300
+    jacobian /= norms[:, None]
+    inverse = np.linalg.inv(jacobian @ jacobian.T + 1e-13 * np.eye(len(rows)))
+    size = fft.next_fast_len(jacobian.shape[1], True)
+    influence = np.abs(fft.rfft(inverse[:3] @ jacobian, size)) ** 2
+    variance = influence @ np.abs(fft.rfft(fit.errors, size)) ** 2 * 2 / size
+    white = np.diag(inverse)[:3] * fit.cost
+    errors = np.sqrt(np.maximum(variance, white) / max(len(fit.errors) - len(rows), 1))
+    gain, time_scale, delay = np.minimum(errors, 1e6 * norms[:3]) / norms[:3]
+    return Spread(float(gain), float(time_scale) if dynamics.order else 0.0, float(delay))
+
+
+def uncertainty_of(fit: Fit, spread: Spread, period: float) -> Uncertainty:
+    """Three standard errors, and never less than a tenth, or a quarter of a period."""
+
+    def factors(error: float) -> tuple[float, float]:
+        width = min(math.hypot(_SIGMAS * error, _LEAST), _MOST)
+        return _rounded(math.exp(-width)), _rounded(math.exp(width))
+
+    delay = fit.dynamics.delay
+    reach = min(math.hypot(_SIGMAS * spread.delay, 0.25), 1 + fit.dynamics.slowest, 100)
+    bounds = {"gain": factors(spread.gain)}
+    if fit.dynamics.order:
+        bounds["time_scale"] = factors(spread.time_scale)
+    bounds["delay"] = (_rounded(max(delay - reach, 0) * period), _rounded((delay + reach) * period))
+    return Uncertainty(bounds)
+
+
+def _rounded(value: float) -> float:
+    return float(f"{value:.4g}")

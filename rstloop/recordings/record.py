@@ -1,0 +1,188 @@
+"""An experiment's input and output at a steady period, from any log."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from rstloop.errors import InputError, located, suggest, warn
+from rstloop.files import PathLike
+from rstloop.limits import MAX_MAGNITUDE
+from rstloop.recordings.choosing import Chosen, Column, choose_columns
+from rstloop.recordings.columns import read_columns
+from rstloop.recordings.names import SECONDS, known_unit, role_of
+from rstloop.recordings.table import Columns
+from rstloop.recordings.timebase import Floats, Timebase, evenly_spaced, find_timebase
+from rstloop.schema import IoDelay, Period, convert
+from rstloop.toml_files import read_toml
+from rstloop.units import Measure
+
+FEWEST_ROWS = 10
+
+
+@dataclass(frozen=True)
+class Record:
+    """u[k] acts from tick k to the next. y[k] is the sample at tick k, or NaN if there is none."""
+
+    u: Floats
+    y: Floats
+    period: float
+    kind: Measure | None = None  # what y is, if its name or its log says
+    is_own: bool = False  # rstloop wrote it, so its timing and its way of measuring are known
+    u_name: str = "u"
+    y_name: str = "y"
+    notes: tuple[str, ...] = ()
+
+
+def read_record(
+    path: PathLike,
+    u: Column = None,
+    y: Column = None,
+    time: Column = None,
+    time_unit: str | None = None,
+    period: float | None = None,
+) -> Record:
+    """The arguments are the flags of `rstloop identify`, and errors ask for them by that name."""
+    if period is not None:
+        convert(period, Period, key="--period")
+    if time_unit is not None and known_unit(time_unit) not in SECONDS:
+        raise InputError(f'"{time_unit}" is not a unit of time.', suggest(time_unit, SECONDS))
+    columns = read_columns(path)
+    with located(path):
+        notes = list(columns.notes)
+        if columns.is_own_log:
+            u, y, time = u or "u", y or "y", time or "t"
+            time_unit = time_unit or "s"
+        chosen = choose_columns(columns, u, y, time, notes)
+        inputs, outputs = _signals(columns, chosen, notes)
+        if columns.is_own_log and (u, y) == ("u", "y"):
+            record = _own_record(columns, path)
+            inputs, outputs = record.u, record.y
+        else:
+            record = _named_record(columns, chosen)
+        timebase, period = _timing(columns, chosen, time_unit, period, notes)
+        _refuse_too_few(len(timebase.rows))
+        return replace(
+            record,
+            u=timebase.held(inputs),
+            y=timebase.sampled(outputs),
+            period=convert(float(f"{period:.9g}"), Period, key="its period in seconds"),
+            notes=tuple(notes),
+        )
+
+
+def _signals(columns: Columns, chosen: Chosen, notes: list[str]) -> tuple[Floats, Floats]:
+    """u with its empty cells filled from above, and y with them left empty."""
+    u, y = columns.values[:, chosen.u], columns.values[:, chosen.y]
+    for index, column, fate in (
+        (chosen.u, u, "kept its last value"),
+        (chosen.y, y, "was left out"),
+    ):
+        empty = np.count_nonzero(np.isnan(column))
+        if empty == len(column) or np.nanmax(np.abs(column)) > MAX_MAGNITUDE:
+            raise InputError(f"{columns.label(index)} has no usable numbers.", columns.listing())
+        if empty:
+            notes.append(f"{columns.label(index)} {fate} in the {empty} row(s) where it is empty.")
+    _refuse_too_few(np.count_nonzero(np.isfinite(y)))
+    known = np.isfinite(u)
+    return u[np.maximum.accumulate(np.where(known, np.arange(len(u)), np.argmax(known)))], y
+
+
+def _refuse_too_few(count: int | np.intp) -> None:
+    if count < FEWEST_ROWS:
+        raise InputError(
+            f"has only {count} usable row(s), and a model needs at least {FEWEST_ROWS}.",
+            "Record for several time constants, with a few steps of the input.",
+        )
+
+
+def _named_record(columns: Columns, chosen: Chosen) -> Record:
+    role = role_of(columns.names[chosen.y], columns.units[chosen.y])
+    return Record(
+        columns.values[:, chosen.u],
+        columns.values[:, chosen.y],
+        period=1,
+        kind=role if role == "speed" or role == "position" else None,
+        u_name=columns.names[chosen.u][:40] or "u",
+        y_name=columns.names[chosen.y][:40] or "y",
+    )
+
+
+def _own_record(columns: Columns, path: PathLike) -> Record:
+    """The command that the motor really had, so that `io_delay` stays out of the model."""
+    u, y = np.nan_to_num(columns["u"]), columns["y"]
+    controller = _controller_beside(path)
+    kind = convert(controller.get("measure"), Measure | None, key="measure")  # type: Measure | None
+    if kind is None and "position" in columns:
+        kind = "position" if np.allclose(y, columns["position"], equal_nan=True) else "speed"
+    io_delay: int = convert(controller.get("io_delay", 0), IoDelay, key="io_delay")
+    u = np.append(np.zeros(io_delay), u)[: len(u)]
+    # With no io_delay, a command takes effect just after the tick whose row has it.
+    if "u_applied" in columns and (io_delay or not controller):
+        u = np.where(np.isfinite(columns["u_applied"]), columns["u_applied"], u)
+    elif not controller:
+        warn(
+            f"{path}.toml is not beside the log, so any io_delay will be in the model's delay.",
+            "Keep the two files together.",
+        )
+    if "lost" in columns:
+        y = np.where(columns["lost"] > 0, np.nan, y)
+    return Record(u, y, period=1, kind=kind, is_own=kind is not None)
+
+
+def _controller_beside(path: PathLike) -> dict[str, Any]:
+    beside = f"{os.fspath(path)}.toml"
+    controller = read_toml(beside).get("controller") if os.path.isfile(beside) else None  # noqa: PTH113
+    return controller if isinstance(controller, dict) else {}
+
+
+def _timing(
+    columns: Columns, chosen: Chosen, unit: str | None, period: float | None, notes: list[str]
+) -> tuple[Timebase, float]:
+    """Where each row lies in time, and the period in seconds."""
+    if chosen.time is None:
+        if period is None and columns.stamp_period:
+            period = float(f"{columns.stamp_period:.3g}")
+            notes.append(f"Took a period of {period:g} s from the terminal's time stamps.")
+        if period is None:
+            raise InputError(
+                "has no column that is plainly the time.",
+                f"Add --period SECONDS, or --time COL. {columns.listing()}",
+            )
+        return evenly_spaced(np.arange(len(columns)), period), period
+    stamps = columns.values[:, chosen.time]
+    timebase = find_timebase(stamps, columns.values[:, chosen.y], notes)
+    unit = known_unit(unit or columns.units[chosen.time])
+    if period is None:
+        if unit not in SECONDS:
+            unit = _infer_unit(columns, chosen.time, timebase.step, notes)
+        return timebase, _tidied(timebase.step * SECONDS[unit], len(timebase.rows))
+    if unit in SECONDS and abs(timebase.step * SECONDS[unit] / period - 1) > 0.02:
+        warn(
+            f"--period {period:g} was used, but by its time column the log has a row "
+            f"every {timebase.step * SECONDS[unit]:.4g} s.",
+            "Leave --period out, unless that column is wrong.",
+        )
+    return timebase, period
+
+
+def _infer_unit(columns: Columns, index: int, step: float, notes: list[str]) -> str:
+    label = columns.label(index)
+    for unit, seconds in SECONDS.items():
+        if columns.stamp_period and 0.5 < step * seconds / columns.stamp_period < 2:
+            notes.append(f"Took {label} to be in {unit}, as the terminal's time stamps show.")
+            return unit
+    if step < 0.9:  # a clock that counts in ms or µs prints whole numbers
+        notes.append(f"Took {label} to be in seconds, since it steps by {step:.4g}.")
+        return "s"
+    raise InputError(
+        f"the time in {label} steps by {step:.6g}, and its unit is not given.",
+        "Add --time-unit s, --time-unit ms or --time-unit us.",
+    )
+
+
+def _tidied(period: float, rows: int) -> float:
+    """The round figure that was meant, if over the whole log it is within a tenth of a period."""
+    rounded = float(f"{period:.3g}")
+    return rounded if abs(rounded / period - 1) * rows < 0.1 else period
