@@ -14,6 +14,7 @@ MAX_FRAME = 40  # bytes before the zero
 NO_LATENCY = 0xFFFF  # no new command took effect at this tick
 PRIMING_TICK = 0xFFFF  # tick −1, whose count gives tick 0 its speed
 BITS_PER_BYTE = 10
+DEFAULT_BAUD = 500_000
 
 
 class Kind(IntEnum):
@@ -190,3 +191,8 @@ def wrapped(value: int, bits: int) -> int:
     """`value` as a signed integer of that many bits, as for a difference of wrapping counters."""
     half = 1 << bits - 1
     return (value + half) % (2 * half) - half
+
+
+# These two get no reply, so each is sent three times. The zero ends whatever came before.
+ARMING = b"\0" + 3 * encode(Arm())
+DISARMING = b"\0" + 3 * encode(Disarm())

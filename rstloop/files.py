@@ -1,11 +1,13 @@
 """Reading and writing text files, so that nothing is misread and nothing is lost."""
 
 import codecs
+import contextlib
 import os
+from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import Self, TypeAlias
 
-from rstloop.errors import InputError
+from rstloop.errors import InputError, warn
 
 PathLike: TypeAlias = str | os.PathLike[str]
 
@@ -73,13 +75,43 @@ def _replace(target: Path, data: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def create_log(path: PathLike) -> IO[bytes]:
-    """Open a new, unbuffered file. A log is a measurement, so it is never overwritten."""
-    refuse_existing_log(path)
-    try:
-        return Path(path).open("xb" if not Path(path).exists() else "ab", buffering=0)
-    except (OSError, ValueError) as error:
-        raise cannot_write(path, error) from None
+class LogFile:
+    """A new CSV file that grows by whole lines. A log is a measurement, so it is never overwritten.
+
+    If the disk fills, that is reported once, and the file keeps the lines that it has.
+    """
+
+    def __init__(self, path: PathLike, columns: Sequence[str]) -> None:
+        refuse_existing_log(path)
+        self.failure: InputError | None = None
+        self._path, self._size = path, 0
+        try:
+            self._file = Path(path).open("ab" if Path(path).exists() else "xb", buffering=0)  # noqa: SIM115
+        except (OSError, ValueError) as error:
+            raise cannot_write(path, error) from None
+        self.append(",".join(columns) + "\n")
+
+    def append(self, lines: str) -> None:
+        data, done = lines.encode(), 0
+        try:
+            while done < len(data) and not self.failure:
+                done += self._file.write(data[done:])
+            self._size += done
+        except OSError as error:
+            with contextlib.suppress(OSError):
+                self._file.truncate(self._size + data.rfind(b"\n", 0, done) + 1)
+            self.failure = cannot_write(self._path, error)
+            warn(f"{self.failure.problem} The log ends here, and the run goes on.", "Make room.")
+
+    def close(self) -> None:
+        with contextlib.suppress(OSError), self._file:
+            os.fsync(self._file.fileno())
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
 
 
 def refuse_existing_log(path: PathLike) -> None:

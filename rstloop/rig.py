@@ -126,6 +126,11 @@ class Rig(Table, frozen=True, kw_only=True):
         return self.port in ("sim", "sim:uno")
 
     @property
+    def real_plant(self) -> Plant | None:
+        """The plant as a model of a real machine. On a simulated port it is the machine itself."""
+        return None if self.is_simulated else self.plant
+
+    @property
     def supply(self) -> float:
         """u at full duty."""
         return float(self.supply_voltage or max(map(abs, self.limits)))

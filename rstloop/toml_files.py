@@ -18,22 +18,26 @@ FORMAT = 1
 Raw: TypeAlias = dict[str, Any]  # a table as it was read, with a Decimal for each float
 
 
-def read_toml(path: PathLike) -> Raw:
+def read_toml(path: PathLike, max_bytes: int = MAX_TOML_BYTES) -> Raw:
     """A file's top table, less `format`, which is checked here."""
-    text = read_text(path, MAX_TOML_BYTES)
+    text = read_text(path, max_bytes)
     with located(path):
-        try:
-            raw = tomllib.loads(text, parse_float=Decimal)
-        except (ValueError, RecursionError, DecimalException) as error:
-            raise _not_toml(text, error) from None
-        version = raw.pop("format", FORMAT)
-        if type(version) is not int or version < 1:
-            raise InputError("format must be a whole number from 1.", f"Write format = {FORMAT}.")
-        if version > FORMAT:
-            raise InputError(
-                f"has format {version}, but this rstloop reads up to format {FORMAT}.",
-                "Upgrade rstloop.",
-            )
+        return parse_toml(text)
+
+
+def parse_toml(text: str) -> Raw:
+    try:
+        raw = tomllib.loads(text, parse_float=Decimal)
+    except (ValueError, RecursionError, DecimalException) as error:
+        raise _not_toml(text, error) from None
+    version = raw.pop("format", FORMAT)
+    if type(version) is not int or version < 1:
+        raise InputError("format must be a whole number from 1.", f"Write format = {FORMAT}.")
+    if version > FORMAT:
+        raise InputError(
+            f"has format {version}, but this rstloop reads up to format {FORMAT}.",
+            "Upgrade rstloop.",
+        )
     return raw
 
 
@@ -48,7 +52,11 @@ def _not_toml(text: str, error: Exception) -> InputError:
 
 
 def write_toml(path: PathLike, table: Mapping[str, Any], heading: str) -> None:
-    """Write `table` under a comment. A value of None is left out, and a Poly keeps its digits."""
+    write_atomically(path, format_toml(table, heading))
+
+
+def format_toml(table: Mapping[str, Any], heading: str = "") -> str:
+    """`table` under a comment. A value of None is left out, and a Poly keeps its digits."""
     import tomlkit  # a run that only reads files need not wait for this
 
     document = tomlkit.document()
@@ -57,7 +65,7 @@ def write_toml(path: PathLike, table: Mapping[str, Any], heading: str) -> None:
     entries = _item({"format": FORMAT, **table})
     for key in sorted(entries, key=lambda key: _is_section(entries[key])):
         document[key] = entries[key]
-    write_atomically(path, tomlkit.dumps(document))
+    return tomlkit.dumps(document)
 
 
 def _is_section(value: Any) -> bool:

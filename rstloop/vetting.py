@@ -10,14 +10,14 @@ from rstloop.stability import is_stable, spectral_radius
 _FEWEST_DIGITS = 4  # a shorter number, such as 0.9, was more likely chosen than rounded
 
 
-def vet(rst: RST, rig: Rig, *, simulated: bool) -> None:
+def vet(rst: RST, rig: Rig) -> None:
     """Refuse a set that is unstable or does not fit the rig, and warn of a doubtful one.
 
     A simulated rig's plant is not consulted: what happens on it is what the run is to find out.
     """
     plants = {
         "the plant in this file": rst.plant,
-        "the rig's plant": None if simulated else rig.plant,
+        "the rig's plant": rig.real_plant,
     }
     with located(rst.name):
         _refuse_misfit(rst, rig)

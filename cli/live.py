@@ -1,0 +1,64 @@
+"""Running a loop from a terminal: its status line, its signals, and how it did."""
+
+import contextlib
+import shutil
+import sys
+from typing import TYPE_CHECKING
+
+import click
+
+from rstloop.cli.output import print_json
+from rstloop.cli.signals import stop_signals_write_to
+from rstloop.errors import warn
+
+if TYPE_CHECKING:
+    from rstloop.runtime.loop import Loop
+    from rstloop.runtime.run import Summary
+
+
+def run_to_the_end(loop: "Loop", serving: contextlib.AbstractContextManager[object]) -> None:
+    """Until its duration is over, a guard trips or a signal comes. `serving` spans the run."""
+    with contextlib.closing(loop):
+        loop.connect()
+        with stop_signals_write_to(loop.wake_fd), serving:
+            loop.start()
+            while not loop.wait(0.2):
+                _show_status(loop)
+            _overwrite_line("")
+            _ = loop.trip  # the caller reports it
+
+
+def _show_status(loop: "Loop") -> None:
+    if sys.stderr.isatty():
+        now, summary = loop.latest, loop.summary
+        _overwrite_line(
+            f"t {now.t:7.1f} s   uc {now.uc:9.3f}   y {now.y:9.3f}   u {now.u:6.2f}   "
+            f"late {summary.late}   Ctrl-C stops"
+        )
+
+
+def _overwrite_line(text: str) -> None:
+    with contextlib.suppress(OSError):  # the terminal has gone, with a dropped SSH session
+        if sys.stderr.isatty():
+            click.echo(
+                f"\r{text[: shutil.get_terminal_size().columns - 1]}\x1b[K", err=True, nl=False
+            )
+
+
+def show_summary(summary: "Summary", as_json: bool, **more: object) -> None:
+    if summary.miscounts:
+        warn(
+            f"the encoder skipped a state in {summary.miscounts} samples, so counts were lost.",
+            "It turns too fast for the board, or its wires pick up noise.",
+        )
+    with contextlib.suppress(OSError):
+        if as_json:
+            print_json(summary.to_json() | more)
+            return
+        latency = summary.latency_us
+        click.echo(
+            f"{summary.samples} samples, {summary.lost} lost; {summary.late} commands late; "
+            f"{summary.bad_frames} bad frames.\n"
+            f"Sample to command: median {latency['p50']} µs, "
+            f"99% within {latency['p99']} µs, at most {latency['max']} µs."
+        )

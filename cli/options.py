@@ -1,0 +1,35 @@
+"""The options that the commands which run a loop share."""
+
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:
+    from rstloop.rig import Rig
+
+rig_option = click.option(
+    "--rig", metavar="RIG", required=True, help="A rig file, or a shipped rig's name."
+)
+port_option = click.option(
+    "--port", metavar="PORT", help="In place of the rig's: a path, auto, sim or sim:uno."
+)
+lockstep_option = click.option(
+    "--lockstep", is_flag=True, help="Run a simulated rig exactly, and as fast as it can go."
+)
+reference_option = click.option(
+    "--reference",
+    metavar="X",
+    help='A value such as 100 or "60 rpm", a CSV file, or a shape: step:V,at=S  '
+    "square:V,period=S  sine:V,period=S  trapezoid:V,ramp=S,hold=S.  By default, stay still.",
+)
+log_option = click.option("--log", metavar="CSV", help="Write every sample to a new file.")
+socket_option = click.option(
+    "--socket", metavar="PATH", help="The run's control socket, if there are several runs."
+)
+
+
+def load_rig(name: str, port: str | None) -> "Rig":
+    from rstloop.rig import Rig
+
+    rig = Rig.load(name)
+    return rig.replace(port=port) if port else rig

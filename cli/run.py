@@ -1,0 +1,52 @@
+"""`rstloop run`."""
+
+import click
+
+from rstloop.cli import options
+from rstloop.cli.live import run_to_the_end, show_summary
+from rstloop.cli.output import examples, json_option
+
+
+@click.command(
+    "run",
+    epilog=examples(
+        "rstloop run position --rig sim --reference '90 deg' --duration 2 --log turn.csv",
+        "rstloop run speed.toml --rig my.rig.toml --reference square:60rpm,period=4",
+    ),
+)
+@click.argument("controller", required=False)
+@options.rig_option
+@options.port_option
+@options.reference_option
+@click.option("--duration", metavar="S", type=float, help="Seconds. By default, until stopped.")
+@options.log_option
+@options.lockstep_option
+@click.option("--socket", metavar="PATH", help="Put the control socket here.")
+@json_option
+def command(
+    controller: str | None,
+    rig: str,
+    port: str | None,
+    reference: str | None,
+    duration: float | None,
+    log: str | None,
+    lockstep: bool,
+    socket: str | None,
+    as_json: bool,
+) -> None:
+    """Run a controller on a rig.
+
+    CONTROLLER is a controller file, a design file or a shipped name. Without it, the variable
+    RSTLOOP_CONTROLLER chooses, and then the rig's `controller` key.
+    """
+    from rstloop.runtime.loop import Loop
+    from rstloop.workbench.choosing import choose_controller
+    from rstloop.workbench.remote.server import serving
+
+    loaded = options.load_rig(rig, port)
+    rst = choose_controller(controller, loaded)
+    loop = Loop(rst, loaded, reference=reference, duration=duration, log=log, lockstep=lockstep)
+    run_to_the_end(loop, serving(loop, socket))
+    show_summary(loop.summary, as_json)
+    if loop.trip:
+        raise loop.trip

@@ -1,0 +1,45 @@
+"""`rstloop simulate`."""
+
+import click
+
+from rstloop.cli import options
+from rstloop.cli.live import show_summary
+from rstloop.cli.output import examples, json_option
+
+
+@click.command(
+    "simulate",
+    epilog=examples("rstloop simulate position --rig sim --reference 30 --duration 1 --plot a.png"),
+)
+@click.argument("controller", required=False)
+@options.rig_option
+@options.reference_option
+@click.option("--duration", metavar="S", type=float, default=2.0, show_default=True)
+@options.log_option
+@click.option("--plot", metavar="PNG", help="Save a plot of the run.")
+@json_option
+def command(
+    controller: str | None,
+    rig: str,
+    reference: str | None,
+    duration: float,
+    log: str | None,
+    plot: str | None,
+    as_json: bool,
+) -> None:
+    """Run a controller on a rig's simulated plant, with no port.
+
+    The result is that of `run --port sim --lockstep`, and this works on Windows and macOS too.
+    """
+    from rstloop.hil_tests.in_process import simulate
+    from rstloop.workbench.choosing import choose_controller
+
+    loaded = options.load_rig(rig, None)
+    run = simulate(choose_controller(controller, loaded), loaded, reference, duration, log=log)
+    if plot:
+        from rstloop.hil_tests.plot import save_plot
+
+        save_plot(run, plot, "Simulated")
+    show_summary(run.summary, as_json)
+    if run.trip:
+        raise run.trip

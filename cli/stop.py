@@ -1,0 +1,17 @@
+"""`rstloop stop`."""
+
+import click
+
+from rstloop.cli.options import socket_option
+from rstloop.cli.output import examples, json_option
+from rstloop.cli.status import show_status
+
+
+@click.command("stop", epilog=examples("rstloop stop"))
+@socket_option
+@json_option
+def command(socket: str | None, as_json: bool) -> None:
+    """Switch the running loop's output off, and end its run."""
+    from rstloop.workbench.remote.client import RemoteRun
+
+    show_status(RemoteRun(socket).stop(), as_json)

@@ -1,0 +1,21 @@
+"""`rstloop swap`."""
+
+import click
+
+from rstloop.cli.options import socket_option
+from rstloop.cli.output import examples, json_option
+from rstloop.cli.status import show_status
+
+
+@click.command("swap", epilog=examples("rstloop swap gentle.controller.toml"))
+@click.argument("controller")
+@socket_option
+@json_option
+def command(controller: str, socket: str | None, as_json: bool) -> None:
+    """Change the running loop's controller, without a bump.
+
+    It needs the same period, io_delay and measure. If it is refused, the old one goes on.
+    """
+    from rstloop.workbench.remote.client import RemoteRun
+
+    show_status(RemoteRun(socket).swap(controller), as_json)

@@ -1,0 +1,79 @@
+"""What the host asks of a device before arming it, and what it makes of the reply."""
+
+import math
+
+from rstloop.errors import Refused
+from rstloop.firmware_bridge import protocol
+from rstloop.firmware_bridge.protocol import Configure, Configured, Identity, Option, Verdict
+from rstloop.rig import Rig
+from rstloop.rst import RST
+
+_PERIOD_TOLERANCE = 1e-3
+_USABLE_SHARE = 0.9  # of the line's time
+
+
+def configuration(rst: RST, rig: Rig) -> Configure:
+    board = rig.board
+    options = (
+        Option.INVERT_MOTOR * board.invert_motor
+        | Option.INVERT_SENSOR * board.invert_sensor
+        | Option.COAST_ON_STOP * (board.on_stop == "coast")
+        | Option.STOP_SWITCH * board.stop_switch
+    )
+    watchdog_ticks = math.floor(rig.watchdog_at(rst.period) / rst.period + 1e-9)
+    return Configure(
+        period_ns=round(rst.period * 1e9),
+        watchdog_ticks=min(max(watchdog_ticks, 2), 2**32 - 1),
+        io_delay=rst.io_delay,
+        sensor=protocol.Sensor[board.sensor.upper()],
+        driver=protocol.Driver[board.driver.upper()],
+        options=options,
+        pwm_hz=board.pwm_frequency,
+    )
+
+
+def shortest_period(rig: Rig, identity: Identity) -> float:
+    """What the baud rate can carry. A simulated line has none, unless the rig sets one."""
+    if identity.traits & protocol.Trait.SIMULATED and rig.baud == protocol.DEFAULT_BAUD:
+        return 0.0
+    bits = protocol.frame_size(protocol.Sample) * protocol.BITS_PER_BYTE
+    return bits / rig.baud / _USABLE_SHARE
+
+
+def refuse_slow_line(rst: RST, rig: Rig, identity: Identity) -> None:
+    if rst.period < (shortest := shortest_period(rig, identity)):
+        raise _misfit(
+            rst,
+            f"{rig.baud} baud cannot carry a sample every {rst.period * 1e3:g} ms.",
+            f"Design for a period of {shortest * 1e3:.2g} ms or more, "
+            "or raise the rig's baud and run `rstloop flash` again.",
+        )
+
+
+def check_reply(rst: RST, identity: Identity, reply: Configured) -> None:
+    if reply.verdict == Verdict.BAD_PERIOD:
+        raise _misfit(
+            rst,
+            f"it cannot run at a period of {rst.period:g} s.",
+            f"Design for one from {identity.min_period_us / 1e6:g} s "
+            f"to {identity.max_period_us / 1e6:g} s.",
+        )
+    if reply.verdict == Verdict.BAD_IO_DELAY:
+        raise _misfit(
+            rst,
+            f"it cannot queue commands for an io_delay of {rst.io_delay}.",
+            f"Design for an io_delay of {identity.queue_depth} or less, at a longer period.",
+        )
+    if reply.verdict != Verdict.ACCEPTED:
+        raise _misfit(rst, "it does not support the rig's [board].", "Check that table's keys.")
+    if abs(reply.period_ns / 1e9 / rst.period - 1) > _PERIOD_TOLERANCE:
+        raise _misfit(
+            rst,
+            f"its timer cannot make a period of {rst.period:g} s.",
+            f"Design for the nearest that it can, {reply.period_ns / 1e9:g} s.",
+        )
+
+
+def _misfit(rst: RST, problem: str, remedy: str) -> Refused:
+    name = rst.name or "the controller"
+    return Refused(f"{name}: does not fit the device: {problem}", remedy, reason="misfit")

@@ -1,0 +1,70 @@
+"""A run against a simulated rig with no port: the same loop, the same device, the same bytes."""
+
+from collections.abc import Callable, Sequence
+
+from rstloop.files import PathLike
+from rstloop.firmware_bridge import protocol
+from rstloop.firmware_bridge.configuration import check_reply, configuration
+from rstloop.hil_tests.device import SimulatedDevice
+from rstloop.hil_tests.dynamics import PlantModel
+from rstloop.rig import Rig
+from rstloop.rst import RST
+from rstloop.runtime.engine import Engine
+from rstloop.runtime.recorder import Recorder
+from rstloop.runtime.reference import Reference
+from rstloop.runtime.run import Run
+
+_TICKS_BETWEEN_DRAINS = 4096
+
+
+def simulate(
+    rst: RST,
+    rig: Rig,
+    reference: Reference,
+    duration: float,
+    *,
+    swaps: Sequence[tuple[float, RST]] = (),
+    model: PlantModel | None = None,
+    log: PathLike | None = None,
+    on_row: Callable[[list[float]], object] | None = None,
+) -> Run:
+    """What a lock-step run on `port = "sim"` gives, on any system. A trip ends the run early.
+
+    `swaps` has a time and a set for each. `model` stands in for the rig's plant. `on_row` is given
+    each row of the device's own log.
+    """
+    rig = rig if rig.is_simulated else rig.replace(port="sim")
+    engine = Engine(rst, rig)
+    engine.prepare(duration)
+    engine.set_reference(reference)
+    for at, following in sorted(swaps, key=lambda swap: swap[0]):
+        engine.swap(following, at)
+    recorder = Recorder(engine, log, keep=True)
+    with SimulatedDevice(rig, model=model, on_row=on_row) as device:
+        question = protocol.encode(protocol.Hello()) + protocol.encode(configuration(rst, rig))
+        identity, reply = protocol.Decoder().feed(device.hear(question))
+        assert isinstance(identity, protocol.Identity) and isinstance(reply, protocol.Configured)
+        check_reply(rst, identity, reply)
+        recorder.open()
+        try:
+            _run(engine, device, recorder)
+        finally:
+            recorder.close()
+    return recorder.run()
+
+
+def _run(engine: Engine, device: SimulatedDevice, recorder: Recorder) -> None:
+    device.hear(protocol.ARMING)
+    silent_ticks, patience = 0, engine.ticks(engine.link_timeout or 60.0, "link_timeout") + 1
+    while True:
+        for _ in range(_TICKS_BETWEEN_DRAINS):
+            answer, running = engine.feed(device.tick())
+            silent_ticks = 0 if answer else silent_ticks + 1
+            if running and (device.unplugged or silent_ticks > patience):
+                engine.lose_link()
+                return
+            device.hear(answer)
+            if not running:
+                device.tick()  # so that the device's log shows its output off
+                return
+        recorder.drain()

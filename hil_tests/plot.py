@@ -1,0 +1,47 @@
+"""One picture of a run, for the demo and for a scenario that failed."""
+
+import io
+from collections.abc import Sequence
+from typing import Literal, NamedTuple
+
+from matplotlib.figure import Figure
+
+from rstloop.files import PathLike, write_atomically
+from rstloop.runtime.run import Run
+
+
+class Bound(NamedTuple):
+    """A line, through these points on the plot of y or of u, that the run should not have crossed."""
+
+    label: str
+    signal: Literal["y", "u"]
+    t: Sequence[float]
+    values: Sequence[float]
+
+
+def save_plot(run: Run, path: PathLike, title: str, bounds: Sequence[Bound] = ()) -> None:
+    figure = Figure(figsize=(8, 5), dpi=110, layout="constrained")
+    top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
+    axes = {"y": top, "u": bottom}
+    top.plot(run.t, run.uc, ":", color="0.35", label="reference")
+    if predicted := run.predicted():
+        for axis, signal in zip((top, bottom), predicted, strict=True):
+            axis.plot(run.t, signal, color="#f2b56b", linewidth=4, label="predicted")
+    for axis, signal in ((top, run.y), (bottom, run.u)):
+        axis.plot(run.t, signal, color="#14508c", linewidth=1.1, label="measured")
+        axis.grid(alpha=0.3)
+    for bound in bounds:
+        axes[bound.signal].plot(bound.t, bound.values, "--", color="#c0262d", label=bound.label)
+    if run.summary.trip and len(run.t):
+        top.axvline(run.t[-1], color="black", label=f"trip: {run.summary.trip}")
+
+    unit = {"position": " (rad)", "speed": " (rad/s)"}[run.rst.measure]
+    top.set_ylabel(run.rst.measure + unit * bool(run.rig.counts_per_rev))
+    bottom.set(xlabel="time (s)", ylabel="u (V)")
+    top.set_title(title, parse_math=False)
+    top.legend(loc="lower right")
+    if any(bound.signal == "u" for bound in bounds):
+        bottom.legend(loc="lower right")
+    picture = io.BytesIO()
+    figure.savefig(picture, format="png")
+    write_atomically(path, picture.getvalue())

@@ -1,0 +1,20 @@
+"""Why a run ends. From STALL on, each is a trip, and its name in lower case is the trip's reason."""
+
+from enum import IntEnum
+
+
+class Ending(IntEnum):
+    RUNNING = 0
+    FINISHED = 1
+    STOPPED = 2
+    STALL = 3
+    REVERSED = 4
+    OVERSPEED = 5
+    TRAVEL = 6
+    LATE = 7
+    LINK_LOST = 8
+    DEVICE_RESET = 9
+    WATCHDOG = 10
+    STOP_SWITCH = 11
+    FIRMWARE_HUNG = 12
+    REFERENCE_TIMEOUT = 13

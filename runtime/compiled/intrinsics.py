@@ -1,0 +1,68 @@
+"""Single instructions that numba has no name for.
+
+A field that two threads share needs the atomic ones: LLVM hoists a plain load out of a loop, and
+aarch64 reorders plain stores. Each takes a record and the name of one of its int64 fields.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba import extending, types
+from numba.core import cgutils
+
+_intrinsic: Callable[[Callable[..., Any]], Any] = extending.intrinsic(prefer_literal=True)
+
+
+@_intrinsic
+def fma(_typing: Any, a: Any, b: Any, c: Any) -> Any:
+    """a·b + c, rounded once."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.fma(*values)
+
+    return types.float64(types.float64, types.float64, types.float64), generate
+
+
+@_intrinsic
+def load_acquire(_typing: Any, record: Any, field: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        return builder.load_atomic(_pointer(builder, values[0], record, field), "acquire", 8)
+
+    return types.int64(record, field), generate
+
+
+@_intrinsic
+def store_release(_typing: Any, record: Any, field: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        builder.store_atomic(values[2], _pointer(builder, values[0], record, field), "release", 8)
+        return context.get_dummy_value()
+
+    return types.none(record, field, types.int64), generate
+
+
+@_intrinsic
+def exchange(_typing: Any, record: Any, field: Any, value: Any) -> Any:
+    """Store a value, and return the one that it replaced."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        pointer = _pointer(builder, values[0], record, field)
+        return builder.atomic_rmw("xchg", pointer, values[2], "acq_rel")
+
+    return types.int64(record, field, types.int64), generate
+
+
+@_intrinsic
+def address_of(_typing: Any, record: Any, field: Any) -> Any:
+    """Where a field of any type is, for a call into libc."""
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        pointer = _pointer(builder, values[0], record, field)
+        return builder.ptrtoint(pointer, context.get_value_type(types.intp))
+
+    return types.intp(record, field), generate
+
+
+def _pointer(builder: Any, value: Any, record: Any, field: Any) -> Any:
+    offset = record.offset(field.literal_value)
+    return cgutils.get_record_member(builder, value, offset, ir.IntType(64))

@@ -1,0 +1,30 @@
+"""The latest rows of the log, and the counts that sum up the run. The loop alone writes them."""
+
+import numpy as np
+
+from rstloop.firmware_bridge.protocol import NO_LATENCY
+from rstloop.runtime.compiled.jit import layout
+
+RING_ROWS = 1 << 16
+
+ROW = layout(
+    uc=float,
+    y=float,
+    u=float,
+    position=float,
+    u_applied=float,
+    late=np.bool_,
+    lost=np.bool_,
+)
+RING = layout(
+    written=int,
+    read=int,  # in lock-step the loop waits rather than overwrite a row that has not been read
+    rows=(ROW, RING_ROWS),
+)
+TALLY = layout(
+    late=int,
+    lost=int,
+    bad_frames=int,
+    miscounts=int,
+    latencies_us=(int, NO_LATENCY),  # how many commands took each whole number of µs
+)

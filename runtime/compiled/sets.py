@@ -1,0 +1,85 @@
+"""The running coefficient set, and the swap to the next.
+
+A new set first runs in shadow, fed the real u, until its observer has settled. Then the output
+fades from the old set to the new. Merely keeping the histories shows no jump in u, yet can throw a
+resting shaft by many turns.
+"""
+
+from rstloop.runtime.compiled.executor import EXECUTOR, advance, correct, rest
+from rstloop.runtime.compiled.friction import FRICTION, perceived, to_drive, to_linear
+from rstloop.runtime.compiled.guards import EXPECTATION
+from rstloop.runtime.compiled.intrinsics import load_acquire, store_release
+from rstloop.runtime.compiled.jit import Record, compiled, layout
+
+BANKS = 64
+
+BANK = layout(
+    due_row=int,
+    shadow_ticks=int,
+    fade_ticks=int,
+    expectation=EXPECTATION,
+    friction=FRICTION,
+    law=EXECUTOR,
+)
+# A queue. Python fills the bank after the last offered one, and then raises `offered`.
+SETS = layout(
+    offered=int,
+    active=int,
+    swap_age=int,
+    low=float,
+    high=float,
+    u=float,
+    banks=(BANK, BANKS),
+)
+
+
+@compiled
+def active_bank(sets: Record) -> Record:
+    return sets.banks[sets.active % BANKS]
+
+
+@compiled
+def start_at_rest(sets: Record, y: float) -> None:
+    """The device arms with its output off, so that is where u goes on from."""
+    sets.u, sets.swap_age = 0.0, 0
+    _rest(sets, active_bank(sets), y)
+
+
+@compiled
+def control(sets: Record, row: int, uc: float, y: float) -> float:
+    """This tick's limited command."""
+    old, new = active_bank(sets), sets.banks[(sets.active + 1) % BANKS]
+    u = _command(sets, old, uc, y)
+    if load_acquire(sets, "offered") > sets.active and row >= new.due_row:
+        if sets.swap_age == 0:
+            _rest(sets, new, y)
+        sets.swap_age += 1
+        share = max(sets.swap_age - new.shadow_ticks, 0) / new.fade_ticks
+        u = _limited(sets, u + share * (_command(sets, new, uc, y) - u))
+        correct(old.law, to_linear(old.friction, u))
+        correct(new.law, to_linear(new.friction, u))
+        if share >= 1:
+            sets.swap_age = 0
+            store_release(sets, "active", sets.active + 1)
+    sets.u = u
+    return u
+
+
+@compiled
+def _command(sets: Record, bank: Record, uc: float, y: float) -> float:
+    u = advance(bank.law, uc, perceived(bank.friction, uc, y))
+    return _limited(sets, to_drive(bank.friction, u))
+
+
+@compiled
+def _limited(sets: Record, u: float) -> float:
+    low: float = sets.low
+    high: float = sets.high
+    return min(max(u, low), high)
+
+
+@compiled
+def _rest(sets: Record, bank: Record, y: float) -> None:
+    law = bank.law
+    law.low, law.high = to_linear(bank.friction, sets.low), to_linear(bank.friction, sets.high)
+    rest(law, y, to_linear(bank.friction, sets.u))

@@ -1,0 +1,104 @@
+"""The executor alone, for people with hardware of their own, and for simulation."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rstloop.errors import InputError
+from rstloop.limits import MAX_MAGNITUDE
+from rstloop.plant import Plant
+from rstloop.poly import Floats, Poly
+from rstloop.rst import RST
+from rstloop.runtime.compiled import standalone
+from rstloop.runtime.compiled.executor import EXECUTOR
+from rstloop.runtime.compiled.jit import Record, entry_point, layout
+
+_SIGNALS = layout(uc=float, load=float, y=float, u=float)
+
+
+class Controller:
+    """R(q)·u = T(q)·uc − S(q)·y with limits and anti-windup, from a history of zeros.
+
+    It is the code that `Loop` runs, without the guards and the friction compensation. Applying u
+    `io_delay` ticks after its sample is up to you.
+    """
+
+    def __init__(self, rst: RST, u_limits: tuple[float, float] | None = None) -> None:
+        self.rst = rst
+        self._state = np.zeros(1, EXECUTOR)
+        load_law(self._state[0], rst, u_limits)
+        self._step = entry_point(standalone.step, self._state, 0.0, 0.0)
+        self._applied = entry_point(standalone.applied, self._state, 0.0)
+
+    @property
+    def state(self) -> np.ndarray:
+        """What `rstloop.runtime.step` and `applied` take in `@njit` code. Its layout is private."""
+        return self._state
+
+    def step(self, uc: float, y: float) -> float:
+        """The limited command for this tick. A NaN or infinite input counts as the last good one."""
+        return self._step(self._state, uc, y)  # type: ignore[no-any-return]
+
+    def applied(self, u: float) -> None:
+        """Say that the last step's command was replaced by `u`, as by a current limit or by hand."""
+        self._applied(self._state, u)
+
+    def reset(self, y: float = 0.0, u: float = 0.0) -> None:
+        """Start from rest at this output and command, with no bump."""
+        if not (abs(y) <= MAX_MAGNITUDE and abs(u) <= MAX_MAGNITUDE):
+            raise InputError(f"cannot start from y = {y} and u = {u}.", "Both must be finite.")
+        standalone.reset(self._state, float(y), float(u))
+
+
+class Response(NamedTuple):
+    y: Floats
+    u: Floats
+
+
+def respond(
+    rst: RST,
+    uc: ArrayLike,
+    plant: Plant | None = None,
+    *,
+    u_limits: tuple[float, float] | None = None,
+    load: ArrayLike = 0.0,
+) -> Response:
+    """The closed loop's response from rest, with `io_delay`, on `plant` or else the set's own.
+
+    `uc` has one value a tick. `load` is added to the plant's input.
+    """
+    sampled = rst.sample(plant)
+    # y must be known before u is. With no io_delay, one tick is borrowed from the plant's own lag.
+    borrowed = int(rst.io_delay == 0)
+    if sampled.b.degree + borrowed > sampled.a.degree:
+        raise InputError("the plant passes u straight to y.", "Set io_delay to 1 or more.")
+    laws = np.zeros(2, EXECUTOR)
+    load_law(laws[0], rst, u_limits)
+    load_law(laws[1], RST(sampled.a, [0], sampled.b.shifted(borrowed), rst.period, ao=[1]), None)
+
+    signals = np.zeros(np.size(uc), _SIGNALS)
+    try:
+        signals["uc"] = uc
+        signals["load"][borrowed:] = np.broadcast_to(load, len(signals))[: len(signals) - borrowed]
+    except (TypeError, ValueError):
+        raise InputError("uc, and any load, must have one number for each tick.") from None
+    standalone.close_loop(laws, rst.io_delay + borrowed, signals)
+    return Response(signals["y"].copy(), signals["u"].copy())
+
+
+def load_law(law: Record, rst: RST, u_limits: tuple[float, float] | None) -> None:
+    """Fill an `EXECUTOR` record with a set, and a history of zeros."""
+    low, high = (-math.inf, math.inf) if u_limits is None else u_limits
+    if not low < high:
+        raise InputError(f"u_limits must be (lowest, highest), not {u_limits}.")
+    law["order"], law["low"], law["high"] = rst.order, low, high
+    taps = law["taps"][: rst.order + 1]
+    for name, poly in (("r", rst.R), ("s", rst.S), ("t", rst.T), ("ao", rst.Ao)):
+        taps[name] = _split(poly, len(taps))
+    taps["owed"] = 0
+
+
+def _split(poly: Poly, length: int) -> list[tuple[float, float]]:
+    return [(float(c), float(c - float(c))) for c in poly.padded(length)]

@@ -1,0 +1,206 @@
+"""The compiled loop's state, as Python sees it. `Loop` runs it on a port, and `simulate` without."""
+
+import math
+import threading
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from rstloop.errors import InputError, Refused, Tripped, located
+from rstloop.rig import Rig
+from rstloop.rst import RST
+from rstloop.runtime.compiled import doors
+from rstloop.runtime.compiled.cycle import ARMING, LOOP
+from rstloop.runtime.compiled.endings import Ending
+from rstloop.runtime.compiled.guards import LATE_WINDOW
+from rstloop.runtime.compiled.jit import Record, Records, entry_point
+from rstloop.runtime.compiled.ring import RING_ROWS
+from rstloop.runtime.compiled.sets import BANKS
+from rstloop.runtime.controller import load_law
+from rstloop.runtime.reference import Reference, load_profile, to_profile
+from rstloop.runtime.run import COLUMNS, Summary
+from rstloop.runtime.trips import trip_for
+from rstloop.stability import spectral_radius
+from rstloop.vetting import vet
+
+NEVER = 1 << 62
+_READABLE_ROWS = RING_ROWS - 1  # the loop may be writing the oldest one over
+_LONGEST_SHADOW = 5.0  # seconds
+
+
+class Engine:
+    """A vetted set on a rig. Any thread may change the reference, offer a set or read rows."""
+
+    def __init__(self, rst: RST, rig: Rig, reference_timeout: float | None = None) -> None:
+        vet(rst, rig)
+        self.rig = rig
+        self.period = rst.period
+        self.state = np.zeros(1, LOOP)
+        self._loop = self.state[0]
+        self._outbox = self._loop["run"]["sender"]["outbox"]
+        self._sets = [rst]  # every one that was accepted
+        self._lock = threading.Lock()
+        self._progress = entry_point(doors.progress, self.state)
+        self._mark_read = entry_point(doors.mark_read, self.state, 0)
+        self._offer_set = entry_point(doors.offer_set, self.state)
+        self._offer_profile = entry_point(doors.offer_profile, self.state)
+
+        settings, sets = self._loop["settings"], self._loop["sets"]
+        settings["period"], settings["io_delay"] = rst.period, rst.io_delay
+        settings["measures_speed"] = rst.measure == "speed"
+        settings["count_size"], settings["supply"] = rig.count_size, rig.supply
+        settings["longest_gap"] = self.ticks(self.link_timeout, "link_timeout") + 1
+        settings["reference_timeout"] = self.ticks(reference_timeout, "reference_timeout")
+        settings["heeds_reset"] = rig.guards.device_reset
+        sets["low"], sets["high"] = rig.limits
+        _load_bank(sets["banks"][0], rst, rig)
+        self._loop["sensor"]["counts"] = rig.zero_count
+        self._loop["reference"]["middle"], self._loop["reference"]["back"] = 1, 2
+        # Touch every page that the loop will write, so that it meets no page fault.
+        self._loop["ring"]["rows"].view(np.uint8).fill(0)
+        self._loop["tally"]["latencies_us"].fill(0)
+
+    @property
+    def link_timeout(self) -> float | None:
+        """Seconds of silence that mean a lost link. The device's watchdog has acted by then."""
+        setting = self.rig.guards.link_timeout
+        if setting is True:
+            return max(0.25, 2 * self.rig.watchdog_at(self.period), 3 * self.period)
+        return max(setting, 2 * self.period) if setting else None
+
+    def ticks(self, seconds: float | None, name: str) -> int:
+        if seconds is None:
+            return NEVER
+        if not 0 < seconds < math.inf:
+            raise InputError(f"{name} must be a time above 0, not {seconds}.")
+        return min(max(round(seconds / self.period), 1), NEVER)
+
+    def prepare(self, duration: float | None) -> None:
+        """Make ready for the device to be armed. The loop must not be running."""
+        guards, count_size = self.rig.guards, self.rig.count_size
+        run = np.zeros(1, ARMING)[0]
+        run["last_tick"] = self.ticks(duration, "duration") - 1
+        if stall_time := 0.5 if guards.stall_time is True else guards.stall_time:
+            run["stall"]["block_ticks"] = min(
+                max(int(0.3 * stall_time / self.period), 1), NEVER // 4
+            )
+        share = {"True": 0.5, "False": 1.0}.get(str(guards.late_share), guards.late_share)
+        run["lateness"]["most"] = round(share * LATE_WINDOW)
+        run["speed"]["most"] = guards.speed_limit * self.period / count_size
+        run["travel"]["low"], run["travel"]["high"] = (x / count_size for x in guards.travel_limits)
+        self._loop["run"] = run
+        self._loop["reference"]["age"] = 0
+
+    def set_reference(self, reference: Reference) -> None:
+        profile = to_profile(reference, self.rst.measure, self.period)
+        with self._lock:
+            buffers = self._loop["reference"]
+            load_profile(buffers["profiles"][buffers["back"]], profile, self.period)
+            self._offer_profile(self.state)
+
+    def swap(self, rst: RST, at: float = 0.0) -> None:
+        """Queue a set, which starts to take over `at` that time of the log, or as soon as it can."""
+        with located(rst.name):
+            _refuse_other_timing(rst, self._sets[0])
+        vet(rst, self.rig)
+        with self._lock:
+            if len(self._sets) - self._progress(self.state)[1] >= BANKS:
+                raise InputError(f"{BANKS - 1} swaps are waiting already, which is the limit.")
+            bank = self._loop["sets"]["banks"][len(self._sets) % BANKS]
+            _load_bank(bank, rst, self.rig)
+            bank["due_row"] = self.ticks(at, "at") if at else 0
+            bank["shadow_ticks"] = _settling_ticks(rst)
+            bank["fade_ticks"] = bank["shadow_ticks"] // 2 + 1
+            self._sets.append(rst)
+            self._offer_set(self.state)
+
+    @property
+    def rst(self) -> RST:
+        """The set that is in control."""
+        return self._sets[self._progress(self.state)[1]]  # type: ignore[no-any-return]
+
+    @property
+    def sets(self) -> list[RST]:
+        """Every set that has been in control, in order."""
+        return self._sets[: self._progress(self.state)[1] + 1]
+
+    @property
+    def swapping(self) -> bool:
+        return len(self.sets) < len(self._sets)
+
+    @property
+    def written(self) -> int:
+        return int(self._progress(self.state)[0])
+
+    @property
+    def ending(self) -> Ending:
+        return Ending(self._loop["run"]["ending"])
+
+    @property
+    def trip(self) -> Tripped | None:
+        return trip_for(self.ending.name.lower(), max(self.written - 1, 0) * self.period)
+
+    def rows(self, start: int) -> Records:
+        """A copy of the rows from `start` on, less any that the loop has written over."""
+        stop = self.written
+        numbers = np.arange(max(start, stop - _READABLE_ROWS, 0), stop)
+        copied = self._loop["ring"]["rows"][numbers % RING_ROWS]
+        rows = np.empty(len(numbers), COLUMNS)
+        rows["t"] = np.round(numbers * self.period, 12)
+        for name in copied.dtype.names:
+            rows[name] = copied[name]
+        return rows[numbers >= self.written - _READABLE_ROWS]  # type: ignore[no-any-return]
+
+    def feed(self, data: bytes) -> tuple[bytes, bool]:
+        """Stand in for a port: the answer to a frame or two, and whether the run goes on."""
+        length, running = self._feed(self.state, data)
+        return self._outbox[:length].tobytes(), running
+
+    def lose_link(self) -> None:
+        self._loop["run"]["ending"] = Ending.LINK_LOST
+
+    @cached_property
+    def _feed(self) -> Callable[..., tuple[int, bool]]:
+        return entry_point(doors.feed, self.state, b"")
+
+    def mark_read(self, rows: int) -> None:
+        self._mark_read(self.state, rows)
+
+    def summary(self) -> Summary:
+        tally, trip = self._loop["tally"], self.trip
+        counts = {name: int(tally[name]) for name in ("late", "lost", "bad_frames", "miscounts")}
+        histogram = tally["latencies_us"].copy()
+        return Summary.of(self.written, trip and trip.reason, histogram, **counts)
+
+
+def _load_bank(bank: Record, rst: RST, rig: Rig) -> None:
+    load_law(bank["law"], rst, rig.limits)
+    bank["friction"]["dead_zone"] = rst.friction.dead_zone
+    bank["friction"]["hold_band"] = rst.friction.hold_band
+    expectation = bank["expectation"]
+    # In a stable loop that follows its reference, T(1) has the sign of B(1). No plant is needed.
+    expectation["polarity"] = -1.0 if (rst.T(1) or rst.S(1)) < 0 else 1.0
+    expectation["static_gain"], expectation["dead_ticks"] = math.inf, rst.io_delay
+    if plant := rst.plant or rig.real_plant:
+        sampled = rst.sample(plant)
+        expectation["dead_ticks"] += max(sampled.a.degree - sampled.b.degree - 1, 0)
+        if not sampled.a.vanishes_at(1) and sampled.a(1) > 0:
+            expectation["static_gain"] = float(abs(sampled.b(1) / sampled.a(1)))
+
+
+def _settling_ticks(rst: RST) -> int:
+    """How long its observer takes to forget where it started: eight of its slowest time constant."""
+    ticks = -8 / math.log(min(max(spectral_radius(rst.Ao), 1e-3), 1 - 1e-12))
+    return rst.order + math.ceil(min(ticks, max(_LONGEST_SHADOW / rst.period, 100)))
+
+
+def _refuse_other_timing(rst: RST, running: RST) -> None:
+    for key in ("period", "io_delay", "measure"):
+        if getattr(rst, key) != getattr(running, key):
+            raise Refused(
+                f"does not fit the running loop: its {key} is {getattr(rst, key)}, "
+                f"not {getattr(running, key)}.",
+                "Only a set with the same period, io_delay and measure can be swapped in.",
+                reason="misfit",
+            )

@@ -1,0 +1,252 @@
+"""`Loop`: the compiled loop on a serial port, on a thread of its own."""
+
+import atexit
+import contextlib
+import os
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, Self
+
+import numpy as np
+
+from rstloop import realtime
+from rstloop.errors import InputError, RstloopError, Tripped, warn
+from rstloop.files import PathLike
+from rstloop.firmware_bridge.link import Link, check_port
+from rstloop.rig import Rig
+from rstloop.rst import RST
+from rstloop.runtime.compiled.jit import entry_point
+from rstloop.runtime.compiled.pump import PORT, pump
+from rstloop.runtime.engine import NEVER, Engine
+from rstloop.runtime.recorder import Recorder
+from rstloop.runtime.reference import Reference
+from rstloop.runtime.run import Run, Sample, Summary
+
+_LOG_INTERVAL = 0.1
+_SIMULATED_SILENCE = (
+    1.0  # seconds for which a busy computer may keep a simulated device from running
+)
+
+
+class Loop:
+    """Runs a vetted set against a rig, in the background, from `start()` until `close()`.
+
+    As a context manager it does both. The loop never waits for Python, so a busy or hung program
+    does not disturb it: give it a `reference_timeout` if it must not outlive one.
+    """
+
+    def __init__(
+        self,
+        rst: RST,
+        rig: Rig,
+        *,
+        reference: Reference = None,
+        duration: float | None = None,
+        log: PathLike | None = None,
+        keep: bool = False,
+        lockstep: bool = False,
+        reference_timeout: float | None = None,
+    ) -> None:
+        check_port(rig)
+        self._engine = Engine(rst, rig, reference_timeout)
+        self._engine.prepare(duration)
+        self._recorder = Recorder(self._engine, log, keep)
+        self._duration, self._lockstep = duration, lockstep
+        self._port = np.zeros(1, PORT)
+        self._link: Link | None = None
+        self._cleanup = contextlib.ExitStack()
+        self._idle, self._closed = threading.Event(), threading.Event()
+        self._idle.set()
+        self._wake_fd, self._waking = -1, threading.Lock()
+        self._trip_seen = False
+        self.reference = reference
+
+    def start(self) -> Self:
+        """Connect, arm the device, and return once the first sample is in."""
+        with self._closing_on_error():
+            self.connect()
+            self.arm(self._duration)
+        return self
+
+    def connect(self) -> None:
+        """Compile, open the port and start the log, with the output still off."""
+        if self._closed.is_set():
+            raise InputError("this Loop is closed.", "Make another.")
+        if self._link is None:
+            with self._closing_on_error():
+                self._connect()
+
+    @contextlib.contextmanager
+    def _closing_on_error(self) -> Iterator[None]:
+        try:
+            yield
+        except BaseException:
+            self.close()
+            raise
+
+    def _connect(self) -> None:
+        self._pump = entry_point(pump, self._engine.state, self._port)
+        self._port["wake"]["fd"], self._wake_fd = pipe = os.pipe2(os.O_NONBLOCK | os.O_CLOEXEC)
+        for end in pipe:
+            self._cleanup.callback(os.close, end)
+        self._link = self._cleanup.enter_context(Link(self.rig, lockstep=self._lockstep))
+        self._link.configure(self.rst)  # so that a refusal leaves no empty log
+        silence = self._engine.link_timeout
+        if silence and self._link.is_simulated and self.rig.guards.link_timeout is True:
+            silence = max(silence, _SIMULATED_SILENCE)
+        self._port["silence_ns"] = min(silence * 1e9, NEVER) if silence else NEVER
+        self._port["serial"]["fd"], self._port["lockstep"] = self._link.fd, self._link.in_lockstep
+        self._recorder.open()
+        self._cleanup.callback(self._recorder.close)
+        self._cleanup.callback(_spawn(self._keep_log).join)
+        atexit.register(self.close)
+
+    def arm(self, duration: float | None = None) -> None:
+        """Arm again after a trip, `disarm()` or the end of a duration. The reference starts over."""
+        if self._link is None or self._closed.is_set():
+            raise InputError("the loop is not connected.", "Use it inside `with`, or call start().")
+        self.disarm()
+        self._link.configure(self.rst)
+        self._engine.prepare(duration)
+        written, self._trip_seen = self._engine.written, False
+        denied: list[str] = []
+        with self._waking:
+            self._idle.clear()
+        _spawn(lambda: self._run(denied))
+        while self._engine.written == written and not self._idle.wait(0.001):
+            pass
+        if denied:
+            warn(
+                f"running without {' or '.join(denied)}, so a busy computer can make commands late.",
+                realtime.HOW_TO_GET_RIGHTS,
+            )
+
+    def _run(self, denied: list[str]) -> None:
+        try:
+            if not self._port["lockstep"].item():
+                if not realtime.schedule_this_thread():
+                    denied.append("real-time priority (SCHED_FIFO)")
+                if not realtime.lock_memory():
+                    denied.append("locked memory")
+            self._pump(self._engine.state, self._port)
+        finally:
+            with self._waking, contextlib.suppress(BlockingIOError):
+                self._idle.set()
+                os.read(self._port["wake"]["fd"].item(), 1 << 16)  # it must not stop the next run
+
+    def _keep_log(self) -> None:
+        while not self._closed.wait(_LOG_INTERVAL):
+            self._recorder.drain()
+
+    def disarm(self) -> None:
+        """Switch the output off. The port stays open, so `arm()` can go on."""
+        with self._waking, contextlib.suppress(BlockingIOError):
+            if self.running:
+                os.write(self._wake_fd, b"\0")
+        self._idle.wait()
+
+    def close(self) -> None:
+        """Disarm, finish the log and let go of the port."""
+        if self._closed.is_set():
+            return
+        self.disarm()
+        self._closed.set()
+        atexit.unregister(self.close)
+        with self._waking:  # the loop's thread is done with the pipe
+            self._cleanup.close()
+        self._warn_of_unseen_trip()
+        self._warn_of_latency()
+
+    def __enter__(self) -> Self:
+        return self.start()
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+    def wait(self, timeout: float | None = None) -> bool:
+        """Wait for the duration's end, a trip or `disarm()`. False if `timeout` came first."""
+        return self._idle.wait(timeout)
+
+    def swap(self, rst: RST, at: float = 0.0) -> None:
+        """Vet a set and change to it smoothly, from now or from the time `at` in the log.
+
+        This returns at once. If the set is refused, the old one goes on.
+        """
+        self._engine.swap(rst, at)
+
+    @property
+    def reference(self) -> Reference:
+        """A number, text such as "60 rpm" or "sine:5,period=2", a CSV file, or a `Profile`."""
+        return self._reference
+
+    @reference.setter
+    def reference(self, reference: Reference) -> None:
+        self._engine.set_reference(reference)
+        self._reference = reference
+        self._warn_of_unseen_trip()
+
+    @property
+    def latest(self) -> Sample:
+        rows = self.recent(1)
+        if not len(rows):
+            raise self.trip or RstloopError("there is no sample yet.", "Start the loop first.")
+        return Sample(*rows[-1].tolist())
+
+    def recent(self, count: int) -> np.recarray[Any, Any]:
+        """Up to the last `count` samples, at most 65,535, as columns: `loop.recent(100).y`."""
+        return self._engine.rows(self._engine.written - count)[-count:].view(np.recarray)
+
+    def record(self) -> Run:
+        """Everything so far. It needs `keep=True`."""
+        return self._recorder.run()
+
+    @property
+    def running(self) -> bool:
+        return not self._idle.is_set()
+
+    @property
+    def trip(self) -> Tripped | None:
+        """Why a guard switched the output off, if one has since the last arming."""
+        trip = self._engine.trip
+        self._trip_seen |= trip is not None
+        return trip
+
+    @property
+    def summary(self) -> Summary:
+        return self._engine.summary()
+
+    @property
+    def rst(self) -> RST:
+        """The set that is in control."""
+        return self._engine.rst
+
+    @property
+    def swapping(self) -> bool:
+        return self._engine.swapping
+
+    @property
+    def rig(self) -> Rig:
+        return self._engine.rig
+
+    @property
+    def wake_fd(self) -> int:
+        """Any byte written here disarms the connected loop. It suits `signal.set_wakeup_fd`."""
+        return self._wake_fd
+
+    def _warn_of_unseen_trip(self) -> None:
+        if not self._trip_seen and (trip := self.trip):
+            warn(trip.problem, trip.remedy)
+
+    def _warn_of_latency(self) -> None:
+        share = self.summary.latency_us["p50"] * 1e-6 / self.rst.period
+        if self.rst.io_delay == 0 and share > 0.1 and not self._port["lockstep"].item():
+            warn(
+                f"commands took {share:.0%} of a period to arrive, but io_delay = 0 assumes none.",
+                "Design with io_delay = 1 or more, and the run will equal its prediction.",
+            )
+
+
+def _spawn(work: Callable[[], None]) -> threading.Thread:
+    thread = threading.Thread(target=work, name="rstloop", daemon=True)
+    thread.start()
+    return thread

@@ -1,0 +1,164 @@
+"""References: a constant, a shape such as `square:60rpm,period=2`, or a CSV file."""
+
+from __future__ import annotations
+
+import inspect
+import math
+import os
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rstloop.errors import InputError, located, suggest
+from rstloop.files import PathLike
+from rstloop.limits import MAX_MAGNITUDE, MAX_REFERENCE_POINTS
+from rstloop.poly import Floats
+from rstloop.runtime.compiled.jit import Record
+from rstloop.units import Measure, quantity
+
+
+@dataclass(frozen=True, eq=False)
+class Profile:
+    """A reference over time, in SI units. Make one with the methods below.
+
+    Its time starts when the loop takes it. After its last point it holds, unless it repeats.
+    """
+
+    _times: Floats = field(default_factory=lambda: np.empty(0))
+    _values: Floats = field(default_factory=lambda: np.empty(0))
+    _repeat: float = 0.0
+    _amplitude: float = 0.0
+    _frequency: float = 0.0  # rad/s
+
+    @classmethod
+    def points(cls, times: ArrayLike, values: ArrayLike, repeat: float = 0.0) -> Profile:
+        """Straight lines through the points. Two points at one time make a jump."""
+        times, values = _checked(times, "times"), _checked(values, "values")
+        if len(times) != len(values) or (np.diff(times) < 0).any():
+            raise InputError("a reference needs one time for each value, in rising order.")
+        return cls(times, values, _seconds(repeat, "repeat"))
+
+    @classmethod
+    def step(cls, value: float, at: float = 0.0, initial: float = 0.0) -> Profile:
+        return cls.points([_seconds(at, "at")] * 2, [initial, value])
+
+    @classmethod
+    def square(cls, value: float, period: float, offset: float = 0.0) -> Profile:
+        """offset + value for half of each period, then offset − value."""
+        half = _seconds(period, "period", positive=True) / 2
+        return cls.points([half, half], [offset + value, offset - value], period)
+
+    @classmethod
+    def sine(cls, value: float, period: float, offset: float = 0.0) -> Profile:
+        offsets, amplitude = _checked([offset], "offset"), _checked([value], "value")[0]
+        frequency = math.tau / _seconds(period, "period", positive=True)
+        return cls(np.zeros(1), offsets, 0.0, amplitude, frequency)
+
+    @classmethod
+    def trapezoid(
+        cls, value: float, ramp: float, hold: float, at: float = 0.0, initial: float = 0.0
+    ) -> Profile:
+        """From `initial` up to `value` in `ramp` seconds, `hold` there, and back down."""
+        lengths = [_seconds(at, "at"), _seconds(ramp, "ramp"), _seconds(hold, "hold"), ramp]
+        return cls.points(np.cumsum(lengths), [initial, value, value, initial])
+
+
+Reference: TypeAlias = float | str | PathLike | Profile | Sequence[float] | Floats | None
+
+_SHAPES: dict[str, Callable[..., Profile]] = {
+    "step": Profile.step,
+    "square": Profile.square,
+    "sine": Profile.sine,
+    "trapezoid": Profile.trapezoid,
+}
+_LEVELS = ("value", "initial", "offset")  # the other settings of a shape are times
+
+
+def to_profile(
+    reference: Reference, measure: Measure, period: float, folder: Path = Path()
+) -> Profile:
+    """None holds a position, or a speed of 0. A sequence has one value for each tick."""
+    with located("reference"):
+        if reference is None or isinstance(reference, Profile):
+            return reference or Profile()
+        if isinstance(reference, str | os.PathLike):
+            return _from_text(os.fspath(reference), measure, period, folder)
+        if np.ndim(reference):
+            values = _checked(reference, "values")
+            return Profile.points(np.arange(len(values)) * period, values)
+        return Profile.points([0.0], [quantity(np.asarray(reference).item(), measure)])
+
+
+def _from_text(text: str, measure: Measure, period: float, folder: Path) -> Profile:
+    if os.path.isfile(folder / text) or text.lower().endswith((".csv", ".tsv", ".txt")):  # noqa: PTH113
+        return _from_file(folder / text, measure, period)
+    name, _, settings = text.partition(":")
+    if (name := name.strip()) in _SHAPES:
+        return _shape(name, settings, measure)
+    if settings:
+        raise InputError(f'there is no shape "{name:.40}".', suggest(name, _SHAPES))
+    return Profile.points([0.0], [quantity(text, measure)])
+
+
+def _shape(name: str, text: str, measure: Measure) -> Profile:
+    signature = inspect.signature(_SHAPES[name])
+    keys = list(signature.parameters)
+    usage = f"Write {name}:VALUE,{','.join(f'{key}=…' for key in keys[1:])}"
+    settings: dict[str, float] = {}
+    for place, part in enumerate(text.split(",")):
+        key, _, value = (word.strip() for word in part.rpartition("="))
+        key = key or ("value" if place == 0 else part)
+        if key not in keys or key in settings or not value:
+            raise InputError(f'"{part:.40}" is not a setting of {name}.', usage)
+        settings[key] = quantity(value, measure) if key in _LEVELS else _seconds(value, key)
+    try:
+        signature.bind(**settings)
+    except TypeError as error:
+        raise InputError(f"{name} is {error}.", usage) from None
+    return _SHAPES[name](**settings)
+
+
+def _from_file(path: Path, measure: Measure, period: float) -> Profile:
+    from rstloop.recordings.reference import read_reference
+
+    times, values, unit = read_reference(path)
+    with located(path):
+        scale = quantity(f"1 {unit}", measure)
+        return Profile.points(
+            np.arange(len(values)) * period if times is None else times, values * scale
+        )
+
+
+def _seconds(value: Any, name: str, *, positive: bool = False) -> float:
+    try:
+        seconds = float(value)
+    except (TypeError, ValueError):
+        seconds = math.nan
+    if not (1e-9 if positive else 0) <= seconds <= 1e9:
+        raise InputError(f"{name} must be a time in seconds{' above 0' * positive}, not {value}.")
+    return seconds
+
+
+def _checked(numbers: Any, name: str) -> Floats:
+    try:
+        array = np.array(numbers, dtype=float)
+    except (TypeError, ValueError, OverflowError):
+        raise InputError(f"its {name} must be numbers.") from None
+    if array.ndim != 1 or not 0 < len(array) <= MAX_REFERENCE_POINTS:
+        raise InputError(f"its {name} must be a list of 1 to {MAX_REFERENCE_POINTS:,} numbers.")
+    if not (np.abs(array) <= MAX_MAGNITUDE).all():
+        raise InputError(f"its {name} must be finite.")
+    return array
+
+
+def load_profile(slot: Record, profile: Profile, period: float) -> None:
+    """Fill a `PROFILE` record, whose times are in ticks."""
+    slot["length"] = length = len(profile._times)
+    slot["points"]["tick"][:length] = profile._times / period
+    slot["points"]["value"][:length] = profile._values
+    slot["repeat_ticks"] = profile._repeat / period
+    slot["amplitude"], slot["radians_per_tick"] = profile._amplitude, profile._frequency * period

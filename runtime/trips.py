@@ -1,0 +1,76 @@
+"""What to tell someone at the rig when a guard has tripped: the reason, the cause, the way back."""
+
+from rstloop.errors import Tripped
+
+_TEXTS = {
+    "stall": (
+        "the drive is at its limit, but the sensor shows no motion",
+        "The shaft is blocked, the motor has no power, or the encoder is unplugged.",
+        "Check those with `rstloop doctor --pulse`. If the plant is that slow, raise stall_time",
+    ),
+    "reversed": (
+        "the drive is at its limit, and the sensor shows motion the other way",
+        "The encoder or the motor is wired in reverse, or the load is too much for the drive.",
+        "Swap the encoder's A and B, or set invert_sensor under [board]. The guard is stall_time",
+    ),
+    "overspeed": (
+        "the speed passed the rig's limit",
+        "The reference asks for too much, or the loop overshoots.",
+        "Ask for less, or raise max_speed",
+    ),
+    "travel": (
+        "the position left the rig's travel",
+        "The reference asks for too much, or the loop overshoots.",
+        "Start again with a reference inside it: moving back is allowed. The guard is travel",
+    ),
+    "late": (
+        "too many of the last 100 commands missed their tick",
+        "The link or this computer is too slow for the period and io_delay, or frames are lost.",
+        "`rstloop doctor` says what this rig can hold. The guard is late_share",
+    ),
+    "link_lost": (
+        "the link to the device is lost",
+        "A cable came out, or the board lost power. If it has power, its watchdog stops the motor.",
+        "Reconnect it, and start again. The guard is link_timeout",
+    ),
+    "device_reset": (
+        "the device restarted",
+        "Usually the motor's current has pulled its supply down, and its count is back at zero.",
+        "Power the motor from a supply of its own, and start again. The guard is device_reset",
+    ),
+    "watchdog": (
+        "the device heard no command for its watchdog's time",
+        "This program was suspended or starved, or the line to the device is broken.",
+        "Start again, with real-time rights (see `rstloop doctor`), or raise the rig's watchdog.",
+    ),
+    "stop_switch": (
+        "the stop switch is open",
+        "It was pressed, or its wire is broken.",
+        "Close it, and start again. With no switch fitted, remove stop_switch under [board].",
+    ),
+    "firmware_hung": (
+        "the firmware hung, and its hardware watchdog cut the output",
+        "Interrupts may have flooded it, from a noisy or much too fast encoder.",
+        "Check the encoder's wiring, press the board's reset button, and start again.",
+    ),
+    "reference_timeout": (
+        "the reference was not set within its time-out",
+        "The program that sets it is hung, or slower than reference_timeout allows.",
+        "Set it more often, and call arm() again.",
+    ),
+}
+
+REASONS = tuple(_TEXTS)
+
+
+def trip_for(reason: str | None, seconds: float) -> Tripped | None:
+    if reason not in _TEXTS:
+        return None
+    what, cause, way_back = _TEXTS[reason]
+    if not way_back.endswith("."):
+        way_back += " under the rig's [guards]."
+    return Tripped(
+        f"tripped ({reason}) at {seconds:.3f} s: {what}. The output is switched off.",
+        f"{cause}\n{way_back}",
+        reason=reason,
+    )

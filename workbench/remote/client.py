@@ -1,0 +1,90 @@
+"""The asking end of the control socket."""
+
+import json
+import os
+import socket
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from rstloop.errors import DeviceError, InputError, RstloopError
+from rstloop.workbench.remote import address
+
+Status: TypeAlias = dict[str, Any]
+
+_PATIENCE = 30.0  # vetting a set of the highest order takes seconds on a Pi
+
+
+class RemoteRun:
+    """The run behind a socket; or, with none given, the only run that this user has."""
+
+    def __init__(self, path: str | Path | None = None) -> None:
+        self.path = Path(path) if path else _only_run()
+
+    def status(self) -> Status:
+        return self._ask(do="status")
+
+    def set(self, reference: str) -> Status:
+        is_file = os.path.isfile(reference)  # noqa: PTH113, which never raises
+        return self._ask(do="set", reference=os.path.realpath(reference) if is_file else reference)
+
+    def swap(self, controller: str | Path) -> Status:
+        """Any designing is done here, not in the process that has the loop."""
+        from rstloop.controller_file import controller_to_raw
+        from rstloop.design.design_file import load_controller
+        from rstloop.toml_files import format_toml
+
+        rst = load_controller(controller)
+        text = format_toml(controller_to_raw(rst))
+        return self._ask(do="swap", name=str(Path(rst.name).absolute()), controller=text)
+
+    def stop(self) -> Status:
+        return self._ask(do="stop")
+
+    def watch(self) -> Iterator[Status]:
+        """A status with the new samples in its "trace", again and again until the run ends."""
+        return self._replies({"do": "watch"})
+
+    def _ask(self, **request: str) -> Status:
+        for reply in self._replies(request):
+            return reply
+        raise DeviceError(f"{self.path}: the run gave no answer.", "Is it another user's?")
+
+    def _replies(self, request: dict[str, str]) -> Iterator[Status]:
+        try:
+            with socket.socket(socket.AF_UNIX) as connection:
+                connection.settimeout(_PATIENCE)
+                connection.connect(str(self.path))
+                connection.sendall(json.dumps(request).encode() + b"\n")
+                with connection.makefile("rb") as lines:
+                    yield from map(_parse, lines)
+        except (OSError, json.JSONDecodeError) as error:
+            raise DeviceError(
+                f"{self.path}: no run answers here: {getattr(error, 'strerror', None) or error}.",
+                "Start `rstloop run`, as the same user.",
+            ) from None
+
+
+def _parse(line: bytes) -> Status:
+    reply: Status = json.loads(line)
+    if "error" in reply:
+        error = RstloopError(reply["error"], reply["remedy"])
+        error.exit_status = reply["exit_status"]
+        raise error
+    return reply
+
+
+def _only_run() -> Path:
+    if not hasattr(socket, "SO_PEERCRED"):
+        raise DeviceError("only Linux runs a loop.", "Use this on the computer that has the rig.")
+    found = address.live_sockets()
+    if not found:
+        raise DeviceError(
+            "no run was found.", "Start `rstloop run`. For a service, ask as the service's user."
+        )
+    if len(found) > 1:
+        raise InputError(
+            f"there are {len(found)} runs.",
+            "\n".join(["Choose one with --socket:", *map(str, found)]),
+        )
+    return found[0]

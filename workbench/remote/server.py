@@ -1,0 +1,135 @@
+"""The run's end of the control socket. It lives on Python threads, for which the loop never waits."""
+
+import contextlib
+import json
+import os
+import socket
+import threading
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from rstloop.controller_file import controller_from_raw
+from rstloop.errors import InputError, RstloopError, warn
+from rstloop.limits import MAX_TOML_BYTES
+from rstloop.runtime.loop import Loop
+from rstloop.toml_files import parse_toml
+from rstloop.workbench.remote import address
+
+_UPDATE_INTERVAL = 0.1
+_TRACE_RATE = 200  # points a second, at most
+_TRACE_START = 10.0  # seconds of the past that a new watcher gets
+_PATIENCE = 5.0  # with a client that neither asks nor reads
+
+
+@contextlib.contextmanager
+def serving(loop: Loop, path: str | None = None) -> Iterator[None]:
+    """Answer on a socket for the length of the block. If no `path` is given, failing only warns."""
+    try:
+        server = _Server(loop, Path(path) if path else address.own_folder() / f"{os.getpid()}.sock")
+    except (OSError, RstloopError) as error:
+        problem = f"cannot make the control socket {path or ''}: {error}"
+        if path:
+            raise InputError(problem, "Choose a short path in a folder of your own.") from None
+        warn(problem, "The run goes on, out of reach of `rstloop scope` and `rstloop stop`.")
+        yield
+    else:
+        with contextlib.closing(server):
+            yield
+
+
+class _Server:
+    def __init__(self, loop: Loop, path: Path) -> None:
+        self._loop, self._path = loop, path
+        self._closing = threading.Event()
+        self._clients: list[threading.Thread] = []
+        if path.is_socket() and not address.is_live(path):  # left by a run that was killed
+            path.unlink()
+        self._listener = socket.socket(socket.AF_UNIX)
+        try:
+            os.fchmod(self._listener.fileno(), 0o600)  # before it has a name, so it is never open
+            self._listener.bind(str(path))
+        except OSError:
+            self._listener.close()
+            raise
+        self._listener.listen()
+        threading.Thread(target=self._accept, daemon=True).start()
+
+    def close(self) -> None:
+        self._path.unlink(missing_ok=True)
+        self._closing.set()
+        self._listener.shutdown(socket.SHUT_RDWR)
+        self._listener.close()
+        for client in self._clients:
+            client.join(2 * _UPDATE_INTERVAL)  # time to tell it how the run ended
+
+    def _accept(self) -> None:
+        with contextlib.suppress(OSError):
+            while True:
+                client = threading.Thread(
+                    target=self._talk, args=self._listener.accept()[:1], daemon=True
+                )
+                client.start()
+                self._clients = [other for other in self._clients if other.is_alive()] + [client]
+
+    def _talk(self, connection: socket.socket) -> None:
+        with contextlib.suppress(OSError), connection, connection.makefile("rb") as lines:
+            connection.settimeout(_PATIENCE)
+            if address.is_trusted(connection) and (line := lines.readline(4 * MAX_TOML_BYTES)):
+                for reply in self._replies(line):
+                    connection.sendall(json.dumps(reply).encode() + b"\n")
+
+    def _replies(self, line: bytes) -> Iterator[dict[str, Any]]:
+        try:
+            match json.loads(line):
+                case {"do": "watch"}:
+                    yield from self._watch()
+                    return
+                case {"do": "set", "reference": str(reference)}:
+                    self._loop.reference = reference
+                case {"do": "swap", "name": str(name), "controller": str(text)}:
+                    self._loop.swap(controller_from_raw(parse_toml(text), Path(name)))
+                case {"do": "stop"}:
+                    os.write(self._loop.wake_fd, b"\0")  # which also stops one about to be armed
+                    self._loop.wait()
+                case {"do": "status"}:
+                    pass
+                case _:
+                    raise InputError("the run does not know that request.", "Use its own version.")
+            yield self._status()
+        except RstloopError as error:
+            yield {"error": error.problem, "remedy": error.remedy, "exit_status": error.exit_status}
+        except (ValueError, RecursionError):
+            yield {"error": "the request is not JSON.", "remedy": "", "exit_status": 2}
+
+    def _status(self) -> dict[str, Any]:
+        loop = self._loop
+        running, rst, trip, summary = loop.running, loop.rst, loop.trip, loop.summary
+        return {
+            "running": running,
+            "controller": str(Path(rst.name).absolute()),
+            "swapping": loop.swapping,
+            "period": rst.period,
+            "io_delay": rst.io_delay,
+            "measure": rst.measure,
+            "u_limits": loop.rig.limits,
+            "folder": str(Path.cwd()),
+            "latest": loop.latest._asdict() if summary.samples else None,
+            **summary.to_json(),
+            "trip_message": trip and str(trip),
+        }
+
+    def _watch(self) -> Iterator[dict[str, Any]]:
+        """The status and the new samples, ten times a second, and once more at the end."""
+        period = self._loop.rst.period
+        stride = max(round(1 / (_TRACE_RATE * period)), 1)
+        sent = max(self._loop.summary.samples - round(_TRACE_START / period), 0)
+        last = False
+        while not last:
+            last = self._closing.wait(_UPDATE_INTERVAL)
+            status = self._status()
+            rows = self._loop.recent(status["samples"] - sent + 1000)
+            numbers = (rows.t / period).round()
+            rows = rows[(numbers >= sent) & (numbers % stride == 0)]
+            sent = int(numbers[-1]) + 1 if len(numbers) else sent
+            yield status | {"trace": {name: rows[name].tolist() for name in ("t", "uc", "y", "u")}}
