@@ -8,8 +8,8 @@ from collections.abc import Callable, Sequence
 from typing import Self
 
 from rstloop import realtime
-from rstloop.firmware_bridge.ports import require_linux
 from rstloop.files import LogFile, PathLike
+from rstloop.firmware_bridge.ports import require_linux
 from rstloop.hil_tests.device import LOG_COLUMNS, SimulatedDevice
 from rstloop.rig import Rig
 
