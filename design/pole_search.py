@@ -19,7 +19,7 @@ from rstloop.design.pole_space import PoleSpace
 from rstloop.poly import Floats
 from rstloop.units import Measure
 
-_DAMPING = (0.72, 8.0)  # less would overshoot
+_DAMPING = (0.5, 8.0)  # less would ring
 _HIGHEST = 4.0  # a pair's ω·h, at which it has as good as reached q = 0
 _POINTS_A_DECADE = 40
 _BAND = 6  # neighbouring frequencies that share one constraint
@@ -81,10 +81,11 @@ class PoleSearch:
                 *(share / allowed for share in use.values()),
             ]
             tops = [np.maximum.reduceat(share, np.arange(0, len(share), _BAND)) for share in shares]
-            return -np.log(np.concatenate(tops) + 0.1) + math.log(1.1)
+            room: Floats = np.log(1.1 / (np.concatenate(tops) + 0.1))  # 0 where a share is 1
+            return room
 
         limits = np.log([(self._slowest, _HIGHEST / self.space.period), _DAMPING])
-        x = minimize(
+        x: Floats = minimize(
             lambda x: x[-1],
             np.r_[np.log(start).ravel(), 0.0],
             method="SLSQP",

@@ -5,8 +5,7 @@ linear in C. So it is solved once for each power of δ = q − 1, in extended pr
 for any C is a weighted sum of those solutions: quick enough to search over.
 """
 
-from functools import cache
-from itertools import combinations
+import math
 
 import numpy as np
 
@@ -54,49 +53,25 @@ class PoleSpace:
 
     def weights(self, point: Floats) -> Floats:
         """C's coefficients in δ."""
-        return np.poly(np.expm1(poles_of(point) * self.period)).real
+        return np.poly(np.expm1(poles_of(point) * self.period)).real.astype(float)
 
-    def law(self, point: Floats, fastest_command: float) -> Law:
-        """The controller, in full precision. Commands excite only some of the poles."""
-        poles = poles_of(point)
-        sections = [[p, p.conjugate()] if p.imag else [p] for p in poles.tolist() if p.imag >= 0]
-        chosen = _command_sections(sections, self._moved.degree, fastest_command)
-        ac, ao = (
-            self.process.domain.with_poles(
-                [p for i, section in enumerate(sections) if (i in chosen) == side for p in section]
-            )
-            for side in (True, False)
-        )
-        x, y = self._solve(ac * ao)
-        observer = ao * self._kept
-        t = observer.raised_to(self._order) * ((ac * self._kept)(1) / self.process.b(1))
-        return Law(x * self._fixed, (y * self._kept).shifted(self._lead), t, observer).reduced()
+    def law(self, point: Floats, bandwidth: float) -> Law:
+        """The controller in full precision, with a command response of about that bandwidth.
+
+        T cancels C, and a factor that R and S share puts real poles in its place.
+        """
+        domain, order = self.process.domain, self._moved.degree
+        corner = min(bandwidth / math.sqrt(2 ** (1 / order) - 1), 1 / self.period)
+        model, c = domain.with_poles([-corner] * order), domain.with_poles(list(poles_of(point)))
+        x, y = self._solve(c)
+        r, s = x * self._fixed * model, (y * self._kept * model).shifted(self._lead)
+        observer = c * self._kept
+        t = observer.raised_to(r.degree) * ((model * self._kept)(1) / self.process.b(1))
+        return Law(r, s, t, observer)
 
 
 def poles_of(point: Floats) -> Complexes:
     """In rad/s."""
     omega, zeta = point.T
     spread = np.sqrt(zeta**2 - 1 + 0j)
-    return np.r_[omega * (spread - zeta), omega * (-spread - zeta)]
-
-
-def _command_sections(sections: list[list[complex]], least: int, limit: float) -> tuple[int, ...]:
-    """The sections, with `least` poles or more, whose bandwidth is the highest under `limit`."""
-    omega = limit * np.geomspace(1e-3, 1e3, 601)
-
-    @cache
-    def bandwidth(chosen: tuple[int, ...]) -> float:
-        poles = np.array([p for index in chosen for p in sections[index]])
-        loss = np.abs(1 - 1j * omega[:, None] / poles).prod(axis=1)
-        return float(omega[loss**2 < 2].max(initial=0))
-
-    choices = [
-        chosen
-        for count in range(1, len(sections) + 1)
-        for chosen in combinations(range(len(sections)), count)
-        if sum(len(sections[index]) for index in chosen) >= least
-    ]
-    # Of two that are as fast, the one with more poles is gentler on u.
-    return max(
-        reversed(choices), key=lambda c: bandwidth(c) if bandwidth(c) <= limit else -bandwidth(c)
-    )
+    return np.concatenate([omega * (spread - zeta), omega * (-spread - zeta)])

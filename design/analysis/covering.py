@@ -23,8 +23,9 @@ def fitted_values(plant: Plant, ranges: Mapping[str, tuple[float, float]], omega
         return {key: low + share * (high - low) for (key, (low, high)), share in pairs}
 
     def misfit(shares: Floats) -> Floats:
+        pull = 1e-4 * (shares - 0.5)  # of equal fits, the most central
         miss = (response(values_at(shares)) - centre) / size
-        return np.r_[miss.real, miss.imag, 1e-4 * (shares - 0.5)]  # of equal fits, the most central
+        return np.array([miss.real, miss.imag, *pull])
 
     points = np.array([response(at) for at in corners_of(ranges) + edges_of(ranges, 128)])
     size = np.abs(points).max()

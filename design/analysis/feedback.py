@@ -5,20 +5,19 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from rstloop.design.analysis.search import log_grid, refined
 from rstloop.design.analysis.transfer import Complexes, Transfer, evaluator
+from rstloop.design.domain import Domain
+from rstloop.design.poles import unstable_roots
+from rstloop.design.result import ContinuousRST
 from rstloop.errors import InputError
 from rstloop.plant import Plant, SampledPlant
-from rstloop.poly import Floats, Poly, exact
+from rstloop.poly import Floats, Poly
 from rstloop.rst import RST
 from rstloop.stability import is_stable
-
-if TYPE_CHECKING:
-    from rstloop.design.result import ContinuousRST
 
 _BEYOND = 1000.0  # how far a grid reaches past the slowest and the fastest root
 _FAINT = 0.01  # a loop gain whose phase no longer matters
@@ -171,7 +170,7 @@ class Feedback:
             return False
         if self.period:
             return is_stable(self.characteristic)
-        return is_hurwitz(self.characteristic)
+        return not unstable_roots(self.characteristic, Domain())
 
     @property
     def _order(self) -> int:
@@ -191,15 +190,3 @@ class Feedback:
             return False
         turned = steps.sum() - np.angle(1 + bs[-1] / ar[-1])
         return bool(abs(turned - self._order * math.pi / 2) < math.pi / 2)
-
-
-def is_hurwitz(p: Poly) -> bool:
-    """Whether every root lies left of the axis: s = c·(q − 1)/(q + 1) maps those into the disk."""
-    if not p(0):
-        return False
-    scale = abs(p(0) / p.lead) ** (1 / exact(max(p.degree, 1)))
-    mapped, power = Poly(p.lead), Poly(1)
-    for c in p.coeffs[1:]:
-        power *= Poly([1, 1])
-        mapped = mapped * Poly([scale, -scale]) + power * c
-    return mapped.degree == p.degree and is_stable(mapped)

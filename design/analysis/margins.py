@@ -4,18 +4,16 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from rstloop.design.analysis.feedback import Feedback
 from rstloop.design.analysis.search import peak, sign_changes, summits
+from rstloop.design.result import ContinuousRST
 from rstloop.plant import Plant
 from rstloop.poly import Floats
 from rstloop.rst import RST
-
-if TYPE_CHECKING:
-    from rstloop.design.result import ContinuousRST
 
 _WIDEST_DB = 200.0  # a gain margin past this is the rounding of a pole or a zero on the axis
 
@@ -72,7 +70,7 @@ def margins_of(loop: Feedback) -> Margins:
 def modulus_margin(loop: Feedback) -> tuple[float, float]:
     """The least distance from L to −1, and its frequency."""
     most, omega = peak(lambda w: np.abs(loop.sensitivity(w)), loop.omega)
-    limits = [(1 / most, omega), (abs(1 + _static_gain(loop)), 0.0)]
+    limits = [(abs(1 + _static_gain(loop)), 0.0), (1 / most, omega)]
     if loop.period is None:
         far = loop.gain_at_infinity
         limits.append((abs(1 - abs(far) if loop.plant.delay else 1 + far), math.inf))
@@ -91,7 +89,7 @@ def _phase_margins(loop: Feedback) -> tuple[Crossing, ...]:
     # A peak that only just passes 1 has both of its crossings between two points of the grid.
     grazes = summits(lambda w: -np.abs(excess(w)), loop.omega, 16)
     omega = sign_changes(excess, np.union1d(loop.omega, np.outer(grazes, [0.9999, 1]).ravel()))
-    return _crossings(omega, np.angle(-loop.gain(omega), deg=True))
+    return _crossings(omega, np.angle(-loop.gain(omega), deg=True).astype(float))
 
 
 def _gain_margins(loop: Feedback) -> tuple[Crossing, ...]:

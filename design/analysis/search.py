@@ -43,14 +43,14 @@ def refined(omega: Floats, factors: Callable[[Floats], Complexes]) -> Floats:
     return omega
 
 
-def sign_changes(curve: Curve, omega: Floats) -> Floats:
+def sign_changes(curve: Curve, omega: Floats, rounds: int = 8) -> Floats:
     """Where `curve` changes sign, on a grid that is fine enough to show each change."""
     values = curve(omega)
     clear = np.abs(values) > _NOISE
     omega, positive = omega[clear], values[clear] > 0
     (before,) = np.nonzero(positive[:-1] != positive[1:])
     low, high, rows = omega[before], omega[before + 1], np.arange(len(before))
-    for _ in range(8 if len(before) else 0):
+    for _ in range(rounds if len(before) else 0):
         points = _sliced(low, high)
         changed = (curve(points.ravel()).reshape(points.shape) > 0) != positive[before, None]
         changed[:, 0], changed[:, -1] = False, True

@@ -6,7 +6,7 @@ import math
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from itertools import accumulate
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +15,7 @@ from rstloop.errors import InputError
 from rstloop.plant import ContinuousPlant, Plant, SampledPlant
 from rstloop.poly import STORED_DIGITS, Floats, Poly, mp
 
-Complexes: TypeAlias = NDArray[np.complex128]
+Complexes: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
 _BITS = 400  # of the whole numbers in which a polynomial is shifted
 
@@ -37,7 +37,7 @@ class Evaluator:
             return _horner(self.plain, s)
         delta = np.expm1(s * self.period)
         near = np.abs(delta) < self._reach
-        values = np.empty_like(delta)
+        values: Complexes = np.empty_like(delta)
         values[near] = _horner(self.local, delta[near])
         values[~near] = _horner(self.plain, 1 + delta[~near])
         return values

@@ -1,0 +1,85 @@
+"""`rstloop check`: the margins, the step figures and the verdict."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import click
+
+from rstloop.cli.output import examples, json_option, print_json, print_table
+
+if TYPE_CHECKING:
+    from rstloop.design.analysis import Check
+
+against_option = click.option(
+    "--against", metavar="FILE", help="Use this file's plant and uncertainty instead."
+)
+rig_option = click.option(
+    "--rig", metavar="RIG", help="Size one count and the largest step for this rig."
+)
+
+
+def _frequencies(_context: click.Context, _option: click.Parameter, text: str) -> list[float]:
+    try:
+        return [float(word) for word in text.replace(",", " ").split()]
+    except ValueError:
+        raise click.BadParameter("give numbers in rad/s, such as 0.1,1,10.") from None
+
+
+@click.command(
+    epilog=examples(
+        "rstloop check position --rig sim",
+        "rstloop check speed pi --against speed",
+        "rstloop check uncertain-motor --omega 0.1,1,10",
+    )
+)
+@click.argument("controllers", nargs=-1, required=True, metavar="CONTROLLER...")
+@against_option
+@rig_option
+@click.option(
+    "--omega",
+    default="",
+    metavar="W,W,...",
+    callback=_frequencies,
+    help="Also list the sensitivities and radii at these frequencies, in rad/s.",
+)
+@json_option
+def command(
+    controllers: tuple[str, ...],
+    against: str | None,
+    rig: str | None,
+    omega: list[float],
+    as_json: bool,
+) -> None:
+    """Tell whether a loop is stable and robust, and by how much.
+
+    Several controllers give one table. The exit status is 1 if any is unstable or not robust.
+    """
+    from rstloop.design.analysis.files import check_files
+
+    checks = check_files(controllers, against=against, rig=rig, omega=omega)
+    passed = all(check.passed for check in checks)
+    if not as_json:
+        show(*checks)
+    elif len(checks) == 1:
+        print_json(checks[0].to_json())
+    else:
+        print_json({"passed": passed, "controllers": [check.to_json() for check in checks]})
+    if not passed:
+        raise click.exceptions.Exit(1)
+
+
+def show(*checks: Check) -> None:
+    """Print one table, with a column for each check, and end in the verdicts."""
+    from rstloop.design.analysis.summary import frequency_table, short_names, side_by_side
+
+    names: Sequence[str] = short_names([c.name for c in checks]) if checks[1:] else [""]
+    print_table(["", *names], side_by_side(checks))
+    for name, check in zip(names, checks, strict=True):
+        if len(check.at.omega):
+            click.echo(f"\n{name}:" if name else "")
+            print_table(*frequency_table(check))
+    click.echo()
+    for name, check in zip(names, checks, strict=True):
+        click.echo(f"{name}: {check.verdict}" if name else check.verdict)

@@ -1,0 +1,104 @@
+"""Robust stability: the test ℓ·|T0| < 1 on the disks, and the worst real plant beside it."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rstloop.design.analysis.family import Family, Member
+from rstloop.design.analysis.feedback import Feedback
+from rstloop.design.analysis.margins import modulus_margin
+from rstloop.design.analysis.modes import growing_poles
+from rstloop.design.analysis.search import peak, sign_changes
+from rstloop.poly import Floats
+
+
+class Trial(NamedTuple):
+    """The loop around one real member."""
+
+    stable: bool
+    modulus_margin: float
+    member: Member
+    loop: Feedback
+
+
+@dataclass(frozen=True)
+class Robustness:
+    peak: float  # of ℓ·|T0|
+    peak_rad_s: float
+    same_unstable_poles: bool  # the premise of the test on the disks
+    shrinks_until_rad_s: float  # ℓT < ℓ up to here
+    halves_until_rad_s: float  # ℓT < ℓ/2 up to here
+    trials: tuple[Trial, ...]  # each corner, and the edges' point that comes nearest to −1
+
+    @property
+    def worst(self) -> Trial:
+        """The stable member with the least margin; or the unstable one that is farthest past it."""
+        return min(self.trials, key=lambda x: x.modulus_margin * (1 if x.stable else -1))
+
+    @property
+    def passed(self) -> bool:
+        return self.peak < 1 and self.worst.stable
+
+    def to_json(self) -> dict[str, Any]:
+        stable, margin, member, _ = self.worst
+        return {
+            "robust_peak": self.peak,
+            "robust_peak_rad_s": self.peak_rad_s,
+            "same_unstable_poles": self.same_unstable_poles,
+            "shrinks_until_rad_s": self.shrinks_until_rad_s,
+            "halves_until_rad_s": self.halves_until_rad_s,
+            "worst_member": {
+                "stable": stable,
+                "modulus_margin": margin,
+                "values": dict(member.values),
+                "listed": member.listed or None,
+            },
+        }
+
+
+def robustness(loop: Feedback, family: Family) -> Robustness:
+    omega = family.grid(loop.omega)
+    members = family.corners + _nearest_on_edges(loop, family, omega)
+    counts = {growing_poles(plant) for plant in (family.nominal, *(m.plant for m in members))}
+    return Robustness(
+        *robust_peak(loop, family, omega),
+        same_unstable_poles=len(counts) == 1,
+        shrinks_until_rad_s=_shrinks_until(loop, family, omega, 1),
+        halves_until_rad_s=_shrinks_until(loop, family, omega, 2),
+        trials=tuple(_try(loop, member) for member in members),
+    )
+
+
+def robust_peak(loop: Feedback, family: Family, omega: Floats) -> tuple[float, float]:
+    """The largest ℓ·|T0|, and its frequency."""
+    return peak(lambda w: family.radius(w) * np.abs(loop.complementary(w)), omega)
+
+
+def _try(nominal: Feedback, member: Member) -> Trial:
+    loop = nominal.around(member.plant)
+    return Trial(loop.stable, modulus_margin(loop)[0], member, loop)
+
+
+def _nearest_on_edges(loop: Feedback, family: Family, omega: Floats) -> list[Member]:
+    if not family.edges:
+        return []
+    distances = np.abs(1 + loop.gain(omega) * family.edge_ratios(omega))
+    return [family.edges[np.nan_to_num(distances, nan=np.inf).min(axis=1).argmin()]]
+
+
+def _shrinks_until(loop: Feedback, family: Family, omega: Floats, factor: float) -> float:
+    """ℓ/ℓT is |1 + L0| − ℓ·|L0|, the distance from the disk to −1."""
+
+    def surplus(omega: Floats) -> Floats:
+        gain = loop.gain(omega)
+        return np.abs(1 + gain) - family.radius(omega) * np.abs(gain) - factor
+
+    (short,) = np.nonzero(surplus(omega) < 0)
+    if not len(short):
+        return math.inf
+    ends = sign_changes(surplus, omega[max(short[0] - 1, 0) : short[0] + 1], rounds=3)
+    return float(ends[0]) if len(ends) else 0.0

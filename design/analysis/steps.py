@@ -1,0 +1,142 @@
+"""Step responses, from the transfer functions' values along a contour around their poles.
+
+An inverse FFT of those values is exact for a sampled loop, of any order and at any period. A
+continuous loop, or a sampled one long after its step, is stepped by the BDF2 rule in the same
+way, which needs no model of a dead time. Each stretch is eight times as long as the one before,
+so a quick rise and a slow tail both show.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from rstloop.design.analysis.feedback import Feedback
+from rstloop.design.analysis.search import sign_changes
+from rstloop.design.analysis.transfer import Complexes
+from rstloop.poly import Floats
+
+SETTLED = 0.02  # the band of a settling time
+
+_POINTS = 2048  # of a stretch by the BDF2 rule
+_EXACT_SAMPLES = (512, 4096, 32768)
+_MOST_STRETCHES = 16
+_AT_REST = 2e-3
+_FOLDED = 1e-9  # the weight with which the future wraps around into a stretch
+
+
+class Responses(NamedTuple):
+    """What a unit step does, from rest."""
+
+    t: Floats
+    y: Floats  # in the reference
+    u: Floats
+    load_y: Floats  # in a load at the plant's input
+    noise_u: Floats  # in the measurement
+
+
+@dataclass(frozen=True)
+class StepFigures:
+    """Of unit steps. A figure that a loop does not have is NaN."""
+
+    static_gain: float  # where y settles
+    overshoot_percent: float
+    rise_time_s: float  # from 10% to 90%
+    settling_time_s: float  # to within 2%
+    bandwidth_rad_s: float  # where the command response is 3 dB down
+    u_extremes: tuple[float, float]
+    load_peak: float
+    load_static_error: float
+    u_per_sensor_unit: float  # the peak of u when the sensor's position is off by 1
+
+
+def responses(loop: Feedback) -> Responses:
+    """The step responses of a stable loop, until they have come to rest."""
+    finals = _finals(loop)
+    t, rows = np.empty(0), np.empty((4, 0))
+    for index in range(_MOST_STRETCHES):
+        times, stretch = _stretch(loop, index)
+        new = times > (t[-1] if len(t) else -1)
+        t, rows = np.r_[t, times[new]], np.c_[rows, stretch[:, new]]
+        left = np.abs(stretch[:, len(times) // 2 :] - finals[:, None]).max(axis=1)
+        sizes = np.abs(rows).max(axis=1)
+        if (left <= _AT_REST * sizes).all() and t[-1] > 4 * loop.plant.delay:
+            break
+    return Responses(t, rows[0], rows[1], rows[2], -rows[3])
+
+
+def _finals(loop: Feedback) -> Floats:
+    return loop.closed(np.zeros(1, complex))[:, 0].real.astype(float)
+
+
+def contour(count: int) -> Complexes:
+    """log z along half of a circle around the unit one, for a response of `count` points."""
+    return -math.log(_FOLDED) / (2 * count) + 1j * np.linspace(0, math.pi, count + 1)
+
+
+def pulse_response(values: Complexes) -> Floats:
+    """From a transfer function's values along the `contour`, which is their last axis."""
+    count = values.shape[-1] - 1
+    growth = _FOLDED ** (-np.arange(count) / (2 * count))
+    pulses: Floats = np.fft.irfft(values)[..., :count] * growth
+    return pulses
+
+
+def _stretch(loop: Feedback, index: int) -> tuple[Floats, Floats]:
+    if loop.period and index < len(_EXACT_SAMPLES):
+        count = _EXACT_SAMPLES[index]
+        t, s = np.arange(count, dtype=float) * loop.period, contour(count) / loop.period
+    else:
+        first = _EXACT_SAMPLES[0] * loop.period if loop.period else 1 / loop.span[1]
+        dt, back = first * 8.0**index / _POINTS, -np.expm1(-contour(_POINTS))
+        # The rule takes a step to have come half an interval before its first point.
+        t, s = np.arange(0.5, _POINTS) * dt, (back + back**2 / 2) / dt
+    return t, np.cumsum(pulse_response(loop.closed(s)), axis=1)
+
+
+def step_figures(loop: Feedback) -> StepFigures:
+    steps, (static, _, load_static, _) = responses(loop), _finals(loop).tolist()
+    shape = (math.nan,) * 4
+    if abs(static) > 1e-9 * np.abs(steps.y).max():
+        y = steps.y / static
+        overshoot = round(100 * max(float(y.max()) - 1, 0.0), 4)
+        rise = _reaches(steps.t, y, 0.9) - _reaches(steps.t, y, 0.1)
+        shape = (overshoot, rise, settling_time(steps.t, y - 1, SETTLED), bandwidth(loop))
+    return StepFigures(
+        static,
+        *shape,
+        u_extremes=(min(float(steps.u.min()), 0.0), max(float(steps.u.max()), 0.0)),
+        load_peak=float(np.abs(steps.load_y).max()),
+        load_static_error=load_static,
+        u_per_sensor_unit=u_per_sensor_unit(loop, steps.noise_u),
+    )
+
+
+def u_per_sensor_unit(loop: Feedback, noise_u: Floats) -> float:
+    """A count is a step in a position, and so a pulse of one period in a speed."""
+    if loop.model.measure == "position":
+        return float(np.abs(noise_u).max())
+    if loop.period is None:
+        return math.nan
+    return float(np.abs(np.diff(noise_u[: _EXACT_SAMPLES[-1]], prepend=0)).max() / loop.period)
+
+
+def bandwidth(loop: Feedback) -> float:
+    """Where the command response first falls 3 dB below its static gain."""
+    level = abs(_finals(loop)[0]) / math.sqrt(2)
+    falls = sign_changes(lambda w: np.abs(loop.closed(1j * w)[0]) / level - 1, loop.omega)
+    return float(falls[0]) if len(falls) else math.inf
+
+
+def settling_time(t: Floats, error: Floats, band: float) -> float:
+    """The time from which |error| stays within `band`."""
+    (outside,) = np.nonzero(np.abs(error) > band)
+    if not len(outside):
+        return 0.0
+    return float(t[outside[-1] + 1]) if outside[-1] + 1 < len(t) else math.inf
+
+
+def _reaches(t: Floats, y: Floats, level: float) -> float:
+    k = int(np.argmax(y >= level))
+    return float(np.interp(level, y[k - 1 : k + 1], t[k - 1 : k + 1])) if k else 0.0

@@ -1,0 +1,138 @@
+"""A check's figures as labelled text, for the terminal and for the report alike."""
+
+import math
+import re
+from collections.abc import Iterator, Sequence
+from pathlib import PurePath
+
+import numpy as np
+
+from rstloop.design.analysis.check import Check
+from rstloop.design.analysis.margins import Crossing
+from rstloop.design.analysis.robustness import Robustness
+from rstloop.design.analysis.steps import StepFigures
+from rstloop.rst import RST
+
+Row = tuple[str, str]
+
+_MOST_OTHERS = 3
+
+
+def side_by_side(checks: Sequence[Check]) -> list[list[str]]:
+    """A row for each figure that any of them has: its label, then a cell for each check."""
+    columns = [dict(_rows(check)) for check in checks]
+    labels = dict.fromkeys(label for c in sorted(columns, key=len, reverse=True) for label in c)
+    return [[label, *(column.get(label, "") for column in columns)] for label in labels]
+
+
+def short_names(names: Sequence[str]) -> list[str]:
+    """File names without their folders and endings, as far as that keeps them apart."""
+    stems = [re.sub(r"(\.controller|\.design)?\.toml$", "", PurePath(x).name) for x in names]
+    for candidates in (stems, list(names)):
+        if all(candidates) and len(set(candidates)) == len(names):
+            return candidates
+    return [f"{stem or 'controller'} ({number})" for number, stem in enumerate(stems, 1)]
+
+
+def frequency_table(check: Check) -> tuple[list[str], list[list[str]]]:
+    """The header and the rows of `check.at`."""
+    at = check.at
+    columns = {"rad/s": at.omega, "|S0|": np.abs(at.sensitivity), "|T0|": np.abs(at.complementary)}
+    if check.family:
+        columns |= {
+            "ℓ": at.radius,
+            "ℓT": at.closed_loop_radius,
+            "ℓT1": at.tight_radius,
+            "open-loop mismatch": at.open_loop_mismatch,
+            "command mismatch": at.command_mismatch,
+            "load mismatch": at.disturbance_mismatch,
+        }
+    return list(columns), [[f"{x:.4g}" for x in row] for row in zip(*columns.values(), strict=True)]
+
+
+def duration(seconds: float) -> str:
+    if not math.isfinite(seconds):
+        return "none" if math.isnan(seconds) else "unlimited"
+    for unit, size in (("s", 1), ("ms", 1e-3)):
+        if abs(seconds) >= 0.9995 * size or not seconds:
+            return f"{figure(seconds / size)} {unit}"
+    return f"{figure(seconds * 1e6)} µs"
+
+
+def figure(value: float) -> str:
+    """Three digits, with no exponent for an everyday size."""
+    return f"{float(f'{value:.3g}'):g}"
+
+
+def _rows(check: Check) -> Iterator[Row]:
+    found, controller = check.margins, check.loop.controller
+    timing = "in continuous time"
+    if isinstance(controller, RST):
+        timing = f"every {duration(controller.period)}, io_delay {controller.io_delay}"
+    yield "loop", f"{check.loop.model.measure}, {timing}"
+    yield "stable", "yes" if found.stable else "NO"
+    yield "modulus margin", f"{found.modulus_margin:.3g} {_at(found.modulus_rad_s)}"
+    yield "gain margin", _crossings(found.gain_margins, " dB")
+    yield "phase margin", _crossings(found.phase_margins, "°")
+    yield "delay margin", duration(found.delay_margin_s)
+    if check.steps:
+        yield from _step_rows(check.steps)
+        yield from _effort_rows(check, check.steps)
+    if check.robustness:
+        yield from _robust_rows(check.robustness)
+
+
+def _at(omega: float) -> str:
+    return f"at {figure(omega)} rad/s" if math.isfinite(omega) else "at high frequencies"
+
+
+def _crossings(crossings: tuple[Crossing, ...], unit: str) -> str:
+    nearest = sorted(crossings, key=lambda crossing: abs(crossing.margin))
+    words = [f"{margin:.1f}{unit} {_at(omega)}" for omega, margin in nearest]
+    if len(words) > 1 + _MOST_OTHERS:
+        words[_MOST_OTHERS:] = [f"{len(words) - _MOST_OTHERS} more"]
+    return "; ".join(words) or "unlimited"
+
+
+def _step_rows(steps: StepFigures) -> Iterator[Row]:
+    if not math.isnan(steps.rise_time_s):
+        limited = math.isfinite(steps.bandwidth_rad_s)
+        yield "bandwidth", f"{figure(steps.bandwidth_rad_s)} rad/s" if limited else "unlimited"
+        yield "rise time, 10 to 90%", duration(steps.rise_time_s)
+        yield "settling time, 2%", duration(steps.settling_time_s)
+        yield "overshoot", f"{steps.overshoot_percent:.1f}%"
+    error = 100 * (1 - steps.static_gain)
+    yield "static error", f"{figure(error)}%" if abs(error) > 1e-6 else "none"
+    stays = abs(steps.load_static_error) > 1e-9 * steps.load_peak
+    end = f"{figure(steps.load_static_error)} stays" if stays else "it returns"
+    yield "a unit load moves y by", f"{figure(steps.load_peak)}, and {end}"
+
+
+def _effort_rows(check: Check, steps: StepFigures) -> Iterator[Row]:
+    counted = not math.isnan(steps.u_per_sensor_unit)
+    if check.rig is None:
+        yield "a unit step takes u to", figure(max(steps.u_extremes, key=abs))
+        if counted:
+            yield "one count moves u by", f"{figure(steps.u_per_sensor_unit)} × the count's size"
+        return
+    low, high = check.rig.limits
+    unit = " rad/s" if check.loop.model.measure == "speed" else " rad"
+    yield (
+        "largest unsaturated step",
+        figure(check.largest_step) + unit * bool(check.rig.counts_per_rev),
+    )
+    if counted:
+        share = check.u_per_count / (high - low)
+        yield "one count moves u by", f"{figure(check.u_per_count)}, {share:.1%} of its range"
+
+
+def _robust_rows(robust: Robustness) -> Iterator[Row]:
+    yield "peak of ℓ·|T0|", f"{robust.peak:.4g} {_at(robust.peak_rad_s)}"
+    if not robust.same_unstable_poles:
+        yield "its premise", "FAILS: the members differ in their number of unstable poles"
+    stable, margin, member, _ = robust.worst
+    yield "worst member", str(member)
+    yield "its modulus margin", f"{margin:.3g}" if stable else "UNSTABLE"
+    for label, omega in (("ℓ", robust.shrinks_until_rad_s), ("ℓ/2", robust.halves_until_rad_s)):
+        reach = "always" if math.isinf(omega) else f"up to {figure(omega)} rad/s"
+        yield f"ℓT stays under {label}", reach if omega else "not at low frequencies"

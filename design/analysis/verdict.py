@@ -1,0 +1,61 @@
+"""The verdict on a loop in plain words, and what to be wary of."""
+
+from rstloop.design.analysis.feedback import Feedback
+from rstloop.design.analysis.margins import Margins
+from rstloop.design.analysis.modes import controller_grows
+from rstloop.design.analysis.robustness import Robustness
+from rstloop.design.roots import show_root
+from rstloop.poly import exact
+from rstloop.rst import RST
+from rstloop.stability import spectral_radius
+from rstloop.vetting import convention_hint
+
+LOW_MODULUS_MARGIN = 0.4
+
+
+def verdict(loop: Feedback, margins: Margins, robustness: Robustness | None) -> str:
+    if not margins.stable:
+        return _unstable(loop)
+    low = margins.modulus_margin < LOW_MODULUS_MARGIN
+    if robustness is None:
+        if low:
+            return "Stable, but with little margin: a small error in the model could undo that."
+        return "Stable, with margin to spare."
+    worst = robustness.worst
+    if not worst.stable:
+        return f"Not robust: stable with the nominal plant, but unstable with {worst.member}."
+    if robustness.peak >= 1:
+        return (
+            f"Not shown to be robust: ℓ·|T0| reaches {robustness.peak:.3g} at "
+            f"{robustness.peak_rad_s:.4g} rad/s, and must stay under 1. The members that were "
+            f"tried are stable, the worst with a modulus margin of {worst.modulus_margin:.2g}."
+        )
+    whom = "every plant in the family" if robustness.same_unstable_poles else "each member tried"
+    if low or worst.modulus_margin < LOW_MODULUS_MARGIN:
+        least = min(worst.modulus_margin, margins.modulus_margin)
+        return f"Stable with {whom}, but the worst keeps a modulus margin of only {least:.2g}."
+    return f"Stable with {whom}, with margin to spare."
+
+
+def _unstable(loop: Feedback) -> str:
+    if not isinstance(loop.controller, RST):
+        return "Unstable: a closed-loop pole is not in the left half-plane. Do not run it."
+    radius = show_root(exact(spectral_radius(loop.characteristic)))
+    hint = convention_hint(loop.controller, loop.model)
+    return f"Unstable: the loop has a pole at |z| = {radius}. Do not run it. {hint}".rstrip()
+
+
+def cautions(loop: Feedback, margins: Margins) -> tuple[str, ...]:
+    found = []
+    if margins.stable and margins.modulus_margin < LOW_MODULUS_MARGIN:
+        found.append(
+            f"the modulus margin is {margins.modulus_margin:.3g}, below {LOW_MODULUS_MARGIN}: "
+            f"disturbances near {margins.modulus_rad_s:.3g} rad/s grow "
+            f"{1 / margins.modulus_margin:.3g} times. A slower design usually has more."
+        )
+    if controller_grows(loop):
+        found.append(
+            "the controller is itself unstable, so u runs away whenever the loop is opened, as by "
+            "a stuck sensor. Slower poles often avoid that."
+        )
+    return tuple(found)
