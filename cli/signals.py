@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 @contextmanager
 def stop_signals_write_to(fd: int) -> Iterator[None]:
-    """Python runs a handler up to a second late beside a busy thread, but writes to `fd` at once."""
+    """Beside a busy thread, Python runs a handler a second late. It writes to `fd` at once."""
     numbers = [signal.SIGINT, signal.SIGTERM, signal.SIGHUP, signal.SIGQUIT]
     if signal.getsignal(signal.SIGHUP) == signal.SIG_IGN:  # under nohup
         numbers.remove(signal.SIGHUP)

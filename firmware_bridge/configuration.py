@@ -36,8 +36,11 @@ def shortest_period(rig: Rig, identity: Identity) -> float:
     """What the baud rate can carry. A simulated line has none, unless the rig sets one."""
     if identity.traits & protocol.Trait.SIMULATED and rig.baud == protocol.DEFAULT_BAUD:
         return 0.0
-    bits = protocol.frame_size(protocol.Sample) * protocol.BITS_PER_BYTE
-    return bits / rig.baud / _USABLE_SHARE
+    return line_period(rig.baud)
+
+
+def line_period(baud: int) -> float:
+    return protocol.frame_size(protocol.Sample) * protocol.BITS_PER_BYTE / baud / _USABLE_SHARE
 
 
 def refuse_slow_line(rst: RST, rig: Rig, identity: Identity) -> None:

@@ -3,11 +3,16 @@
 import contextlib
 import select
 import time
-from typing import Self, TypeVar
+from typing import NamedTuple, Self, TypeVar
 
 from rstloop.errors import DeviceError, InputError, warn
 from rstloop.firmware_bridge import ports, protocol
-from rstloop.firmware_bridge.configuration import check_reply, configuration, refuse_slow_line
+from rstloop.firmware_bridge.configuration import (
+    check_reply,
+    configuration,
+    refuse_slow_line,
+    shortest_period,
+)
 from rstloop.firmware_bridge.protocol import Configured, Identity, Message, Trait
 from rstloop.firmware_bridge.sim_process import simulated_port
 from rstloop.rig import Rig
@@ -18,6 +23,14 @@ _REPEAT = 0.25
 _QUIET = 0.05  # longer than any USB bridge holds a reply back
 
 Reply = TypeVar("Reply", Identity, Configured)
+
+
+class DeviceInfo(NamedTuple):
+    board: str
+    port: str
+    shortest_period: float
+    longest_period: float
+    queue_depth: int  # the largest io_delay
 
 
 def check_port(rig: Rig) -> None:
@@ -62,8 +75,15 @@ class Link:
         return self._port.fileno()
 
     @property
-    def board(self) -> str:
-        return "".join(filter(str.isprintable, self.identity.board.decode(errors="replace")))
+    def device(self) -> DeviceInfo:
+        told = self.identity
+        return DeviceInfo(
+            board="".join(filter(str.isprintable, told.board.decode(errors="replace"))),
+            port=self.path,
+            shortest_period=max(told.min_period_us / 1e6, shortest_period(self._rig, told)),
+            longest_period=told.max_period_us / 1e6,
+            queue_depth=told.queue_depth,
+        )
 
     @property
     def is_simulated(self) -> bool:
@@ -150,7 +170,7 @@ def _find_board(rig: Rig) -> str:
         try:
             with Link(rig.replace(port=path)) as link:
                 ours.append(path)
-                lines.append(f"{path}: rstloop firmware on {link.board}")
+                lines.append(f"{path}: rstloop firmware on {link.device.board}")
         except DeviceError as error:
             lines.append(error.problem)
     if len(ours) != 1:

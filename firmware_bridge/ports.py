@@ -63,7 +63,7 @@ def _explain(path: str, error: Exception) -> DeviceError:
             f"{path}: there is no such port.",
             f"An Arduino seems to be at {', '.join(found)}."
             if found
-            else 'Plug the board in and use port = "auto", or use port = "sim" for a simulated one.',
+            else 'Plug the board in and use port = "auto", or simulate one with port = "sim".',
         )
     if code in (errno.EACCES, errno.EPERM):
         return DeviceError(

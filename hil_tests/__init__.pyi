@@ -1,4 +1,6 @@
 from .dynamics import PlantModel
+from .fixture import SimulatedRig
 from .in_process import simulate
+from .runner import Outcome, run_scenario
 
-__all__ = ["PlantModel", "simulate"]
+__all__ = ["Outcome", "PlantModel", "SimulatedRig", "run_scenario", "simulate"]

@@ -71,7 +71,7 @@ class LinearDynamics:
 
 
 class SampledDynamics:
-    """B(q)/A(q), which moves once a period, on the mean of its input. It keeps all of its digits."""
+    """B(q)/A(q) with all of its digits. It moves once a period, on the mean of its input."""
 
     def __init__(self, plant: SampledPlant) -> None:
         if plant.b.degree >= plant.a.degree:

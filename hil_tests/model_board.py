@@ -38,8 +38,8 @@ class ModelBoard:
         self._tick = self._newest = self._silent_ticks = 0
         self._queue: dict[int, tuple[int, int]] = {}  # duty and latency, by tick
         self._latency_us, self._on_time = NO_LATENCY, False
-        self.period = 0.0
-        self._enter(_IDLE)
+        self._state, self._fault, self._duty = _IDLE, 0, 0
+        self.period = self.volts = 0.0
 
     def hear(self, data: bytes, after: float) -> bytes:
         replies = b""

@@ -4,22 +4,24 @@ import io
 from collections.abc import Sequence
 from typing import Literal, NamedTuple
 
-from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from rstloop.files import PathLike, write_atomically
 from rstloop.runtime.run import Run
 
 
 class Bound(NamedTuple):
-    """A line, through these points on the plot of y or of u, that the run should not have crossed."""
+    """A line on the plot of y or of u that the run should not have crossed."""
 
     label: str
     signal: Literal["y", "u"]
-    t: Sequence[float]
-    values: Sequence[float]
+    t: ArrayLike
+    values: ArrayLike
 
 
 def save_plot(run: Run, path: PathLike, title: str, bounds: Sequence[Bound] = ()) -> None:
+    from matplotlib.figure import Figure  # slow to import, and most runs are never plotted
+
     figure = Figure(figsize=(8, 5), dpi=110, layout="constrained")
     top, bottom = figure.subplots(2, sharex=True, height_ratios=(2, 1))
     axes = {"y": top, "u": bottom}

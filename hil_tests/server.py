@@ -61,7 +61,7 @@ class Server:
 
     def _tick(self) -> None:
         device, now = self._device, time.monotonic()
-        # If this process was held up, the device's clock stops with it: that is not the host's fault.
+        # If this process was held up, the device's clock stops with it. The host is not to blame.
         self._ticked_at = self._next_tick if 0 <= now - self._next_tick < device.period / 4 else now
         self._next_tick = self._ticked_at + device.period
         self._write(device.tick())

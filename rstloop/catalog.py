@@ -6,7 +6,8 @@ from typing import Literal, TypeAlias
 
 from rstloop import configs
 from rstloop.errors import InputError, suggest
-from rstloop.files import PathLike
+from rstloop.files import PathLike, read_text
+from rstloop.limits import MAX_TOML_BYTES
 
 Kind: TypeAlias = Literal["controller", "design", "rig", "scenario"]
 
@@ -21,6 +22,20 @@ def named_files(*kinds: Kind, folder: Path = configs.FOLDER) -> dict[str, Path]:
     return dict(sorted(found.items()))
 
 
+def available(*kinds: Kind, folder: Path = Path()) -> dict[str, Path]:
+    """The shipped files by name, and over them those in `folder`."""
+    return named_files(*kinds) | named_files(*kinds, folder=folder)
+
+
+def describe(path: Path) -> str:
+    """The comment that a file starts with."""
+    try:
+        line = read_text(path, MAX_TOML_BYTES).partition("\n")[0]
+    except InputError:
+        return "(cannot be read)"
+    return "".join(filter(str.isprintable, line[1:])).strip() if line.startswith("#") else ""
+
+
 def locate(name: PathLike, *kinds: Kind, folder: Path = Path()) -> Path:
     """A path, relative to `folder`; else a NAME.KIND.toml there; else a shipped one.
 
@@ -30,7 +45,7 @@ def locate(name: PathLike, *kinds: Kind, folder: Path = Path()) -> Path:
     is_bare = text.replace("-", "").replace("_", "").isalnum()
     if not is_bare or os.path.isfile(path):  # noqa: PTH113, which never raises
         return path
-    known = named_files(*kinds) | named_files(*kinds, folder=folder)
+    known = available(*kinds, folder=folder)
     if text not in known:
         raise InputError(
             f'"{text}" is neither a file nor a shipped {kinds[0]}.', suggest(text, known)

@@ -22,6 +22,10 @@ def schedule_this_thread() -> bool:
     return True
 
 
-def lock_memory() -> bool:
-    """Whether the pages that the process has touched will now stay in memory."""
-    return bool(ctypes.CDLL(None).mlockall(_MCL_CURRENT | _MCL_ONFAULT) == 0)
+def ask_for_rights() -> list[str]:
+    """Make the calling thread real-time, and lock the process's memory. Return what was denied."""
+    granted = {
+        "real-time priority (SCHED_FIFO)": schedule_this_thread(),
+        "locked memory": ctypes.CDLL(None).mlockall(_MCL_CURRENT | _MCL_ONFAULT) == 0,
+    }
+    return [right for right, got in granted.items() if not got]

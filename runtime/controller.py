@@ -38,11 +38,11 @@ class Controller:
         return self._state
 
     def step(self, uc: float, y: float) -> float:
-        """The limited command for this tick. A NaN or infinite input counts as the last good one."""
+        """The limited command for this tick. An input that is not finite repeats the last one."""
         return self._step(self._state, uc, y)  # type: ignore[no-any-return]
 
     def applied(self, u: float) -> None:
-        """Say that the last step's command was replaced by `u`, as by a current limit or by hand."""
+        """Say that `u` took the place of the last command, through a current limit or by hand."""
         self._applied(self._state, u)
 
     def reset(self, y: float = 0.0, u: float = 0.0) -> None:

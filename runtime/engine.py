@@ -1,4 +1,4 @@
-"""The compiled loop's state, as Python sees it. `Loop` runs it on a port, and `simulate` without."""
+"""The compiled loop's state, as Python sees it. `Loop` runs it on a port, `simulate` without."""
 
 import math
 import threading
@@ -100,7 +100,7 @@ class Engine:
             self._offer_profile(self.state)
 
     def swap(self, rst: RST, at: float = 0.0) -> None:
-        """Queue a set, which starts to take over `at` that time of the log, or as soon as it can."""
+        """Queue a set, to start taking over `at` that time of the log, or as soon as it can."""
         with located(rst.name):
             _refuse_other_timing(rst, self._sets[0])
         vet(rst, self.rig)
@@ -150,7 +150,7 @@ class Engine:
         rows["t"] = np.round(numbers * self.period, 12)
         for name in copied.dtype.names:
             rows[name] = copied[name]
-        return rows[numbers >= self.written - _READABLE_ROWS]  # type: ignore[no-any-return]
+        return rows[numbers >= self.written - _READABLE_ROWS]
 
     def feed(self, data: bytes) -> tuple[bytes, bool]:
         """Stand in for a port: the answer to a frame or two, and whether the run goes on."""
@@ -171,7 +171,7 @@ class Engine:
         tally, trip = self._loop["tally"], self.trip
         counts = {name: int(tally[name]) for name in ("late", "lost", "bad_frames", "miscounts")}
         histogram = tally["latencies_us"].copy()
-        return Summary.of(self.written, trip and trip.reason, histogram, **counts)
+        return Summary.of(self.written, trip.reason if trip else None, histogram, **counts)
 
 
 def _load_bank(bank: Record, rst: RST, rig: Rig) -> None:
@@ -190,7 +190,7 @@ def _load_bank(bank: Record, rst: RST, rig: Rig) -> None:
 
 
 def _settling_ticks(rst: RST) -> int:
-    """How long its observer takes to forget where it started: eight of its slowest time constant."""
+    """How long its observer takes to forget its start: eight of its longest time constant."""
     ticks = -8 / math.log(min(max(spectral_radius(rst.Ao), 1e-3), 1 - 1e-12))
     return rst.order + math.ceil(min(ticks, max(_LONGEST_SHADOW / rst.period, 100)))
 

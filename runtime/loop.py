@@ -12,7 +12,7 @@ import numpy as np
 from rstloop import realtime
 from rstloop.errors import InputError, RstloopError, Tripped, warn
 from rstloop.files import PathLike
-from rstloop.firmware_bridge.link import Link, check_port
+from rstloop.firmware_bridge.link import DeviceInfo, Link, check_port
 from rstloop.rig import Rig
 from rstloop.rst import RST
 from rstloop.runtime.compiled.jit import entry_point
@@ -102,11 +102,10 @@ class Loop:
         atexit.register(self.close)
 
     def arm(self, duration: float | None = None) -> None:
-        """Arm again after a trip, `disarm()` or the end of a duration. The reference starts over."""
-        if self._link is None or self._closed.is_set():
-            raise InputError("the loop is not connected.", "Use it inside `with`, or call start().")
+        """Arm again after a trip, `disarm()` or a duration's end. The reference starts over."""
+        link = self._connected()
         self.disarm()
-        self._link.configure(self.rst)
+        link.configure(self.rst)
         self._engine.prepare(duration)
         written, self._trip_seen = self._engine.written, False
         denied: list[str] = []
@@ -117,17 +116,14 @@ class Loop:
             pass
         if denied:
             warn(
-                f"running without {' or '.join(denied)}, so a busy computer can make commands late.",
+                f"running without {' or '.join(denied)}, so under load, commands can be late.",
                 realtime.HOW_TO_GET_RIGHTS,
             )
 
     def _run(self, denied: list[str]) -> None:
         try:
             if not self._port["lockstep"].item():
-                if not realtime.schedule_this_thread():
-                    denied.append("real-time priority (SCHED_FIFO)")
-                if not realtime.lock_memory():
-                    denied.append("locked memory")
+                denied += realtime.ask_for_rights()
             self._pump(self._engine.state, self._port)
         finally:
             with self._waking, contextlib.suppress(BlockingIOError):
@@ -227,6 +223,16 @@ class Loop:
     @property
     def rig(self) -> Rig:
         return self._engine.rig
+
+    @property
+    def device(self) -> DeviceInfo:
+        """What is at the other end of the port."""
+        return self._connected().device
+
+    def _connected(self) -> Link:
+        if self._link is None or self._closed.is_set():
+            raise InputError("the loop is not connected.", "Use it inside `with`, or call start().")
+        return self._link
 
     @property
     def wake_fd(self) -> int:

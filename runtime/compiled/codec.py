@@ -78,7 +78,7 @@ def put_bytes(sender: Record, data: Records) -> None:
 
 @compiled
 def wrap(value: int, bits: int) -> int:
-    """`value` as a signed integer of that many bits. numba widens an int32 instead of wrapping it."""
+    """`value` as a signed integer of that many bits. numba would widen an int32, not wrap it."""
     return (value << (64 - bits)) >> (64 - bits)
 
 

@@ -30,7 +30,7 @@ def offer_profile(loops: Records) -> None:
 
 @compiled
 def feed(loops: Records, data: bytes) -> tuple[int, bool]:
-    """Act on bytes as if a port gave them. Return the answer's length, and whether the run goes on."""
+    """Act on bytes as if from a port. Return the answer's length, and whether the run goes on."""
     run = loops[0].run
     run.sender.length = 0
     for i in range(len(data)):

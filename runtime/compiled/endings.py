@@ -1,4 +1,4 @@
-"""Why a run ends. From STALL on, each is a trip, and its name in lower case is the trip's reason."""
+"""Why a run ends. From STALL on, each is a trip, whose reason is its name in lower case."""
 
 from enum import IntEnum
 

@@ -63,7 +63,7 @@ def advance(law: Record, uc: float, y: float) -> float:
 
 @compiled
 def limited(law: Record, v: float) -> float:
-    return law.low if v < law.low else law.high if v > law.high else v  # type: ignore[no-any-return]
+    return law.low if v < law.low else law.high if v > law.high else v
 
 
 @compiled

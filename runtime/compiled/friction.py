@@ -1,4 +1,4 @@
-"""Friction compensation: the part of the loop that is not linear. With both settings 0, it is idle."""
+"""Friction compensation: the part of the loop that is not linear. By default it does nothing."""
 
 import math
 

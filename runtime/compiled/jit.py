@@ -24,8 +24,12 @@ Records: TypeAlias = np.ndarray[Any, Any]
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Constants from the last two files are frozen into the machine code.
-_SOURCES = [*sorted(Path(__file__).parent.glob("*.py")), limits.__file__, protocol.__file__]
-_SOURCE_HASH = hashlib.sha256(b"".join(Path(source).read_bytes() for source in _SOURCES)).digest()
+_SOURCES = [
+    *sorted(Path(__file__).parent.glob("*.py")),
+    Path(limits.__file__),
+    Path(protocol.__file__),
+]
+_SOURCE_HASH = hashlib.sha256(b"".join(source.read_bytes() for source in _SOURCES)).digest()
 
 
 def layout(**fields: Any) -> np.dtype[np.void]:
@@ -45,7 +49,7 @@ def compiled(function: F) -> F:
 
 
 def entry_point(function: Any, *examples: object) -> Callable[..., Any]:
-    """`function` for arguments like these, compiled now, and called with no check of their types."""
+    """`function`, compiled now for arguments like these. A call of it checks no types."""
     return function.compile(tuple(map(numba.typeof, examples)))  # type: ignore[no-any-return]
 
 

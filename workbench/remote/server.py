@@ -1,4 +1,4 @@
-"""The run's end of the control socket. It lives on Python threads, for which the loop never waits."""
+"""The run's end of the control socket. The loop never waits for the threads that serve it."""
 
 import contextlib
 import json

@@ -1,0 +1,71 @@
+"""`SimulatedRig`: a rig to write tests against, with short names for everything."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from rstloop.design.design_file import load_controller
+from rstloop.files import PathLike
+from rstloop.hil_tests.device import LOG_COLUMNS
+from rstloop.hil_tests.dynamics import PlantModel
+from rstloop.hil_tests.in_process import simulate
+from rstloop.rig import GuardSettings, Rig
+from rstloop.rst import RST
+from rstloop.runtime.reference import Reference
+from rstloop.runtime.run import Run
+from rstloop.schema import convert
+from rstloop.simulation_settings import Fault, SimulationSettings
+
+
+class SimulatedRig:
+    """A rig, its file or its shipped name, with any of its keys changed: `counts_per_rev=48`.
+
+    `model` is a plant class of your own, of which each run gets a new instance.
+    """
+
+    def __init__(
+        self, rig: Rig | PathLike = "sim", *, model: type[PlantModel] | None = None, **keys: Any
+    ) -> None:
+        self.rig = rig if isinstance(rig, Rig) else Rig.load(rig)
+        for name, kind in (("guards", GuardSettings), ("simulation", SimulationSettings)):
+            if isinstance(keys.get(name), dict):
+                keys[name] = convert(getattr(self.rig, name).to_raw() | keys[name], kind, key=name)
+        self.rig = self.rig.replace(**keys)
+        self._model = model
+        self._truth: list[list[float]] = []
+
+    def fault(self, kind: str, at: float, **settings: float) -> Self:
+        """Add a `[[fault]]` to the runs that follow."""
+        fault: Fault = convert({"kind": kind, "at": at, **settings}, Fault, key="fault")
+        self.rig = self.rig.replace(faults=(*self.rig.faults, fault))
+        return self
+
+    def run(
+        self,
+        controller: RST | PathLike,
+        reference: Reference,
+        duration: float,
+        swaps: Sequence[tuple[float, RST | PathLike]] = (),
+    ) -> Run:
+        """Run in lock-step, from the start. An exception in the model is raised here."""
+        self._truth = []
+        return simulate(
+            _loaded(controller),
+            self.rig,
+            reference,
+            duration,
+            swaps=[(at, _loaded(following)) for at, following in swaps],
+            model=self._model() if self._model else None,
+            on_row=self._truth.append,
+        )
+
+    @property
+    def truth(self) -> np.recarray[Any, Any]:
+        """The device's own log of the last run: the true `t`, `y`, `u` and `position`."""
+        rows = np.array(list(map(tuple, self._truth)), [(name, float) for name in LOG_COLUMNS])
+        return rows.view(np.recarray)
+
+
+def _loaded(controller: RST | PathLike) -> RST:
+    return controller if isinstance(controller, RST) else load_controller(controller)

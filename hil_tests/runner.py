@@ -1,0 +1,92 @@
+"""Running a scenario's trials, and keeping the evidence when one fails."""
+
+import itertools
+import re
+import sys
+import time
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from rstloop.errors import DeviceError, Refused, located
+from rstloop.files import PathLike, cannot_write
+from rstloop.hil_tests.expectations import Finding, judge
+from rstloop.hil_tests.in_process import simulate
+from rstloop.hil_tests.plot import save_plot
+from rstloop.hil_tests.scenario import Trial, load_trials
+from rstloop.rig import Rig
+from rstloop.runtime.loop import Loop
+from rstloop.runtime.run import Run
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How one trial went."""
+
+    name: str
+    findings: tuple[Finding, ...] = ()
+    run: Run | None = None
+    seconds: float = 0.0
+    error: str = ""  # why it did not run to its end: a refused set, no device, a model's exception
+    skipped: str = ""
+    evidence: tuple[Path, ...] = ()
+
+    @property
+    def failures(self) -> list[str]:
+        return [self.error] if self.error else [str(f) for f in self.findings if not f.passed]
+
+    @property
+    def passed(self) -> bool:
+        return not self.failures and not self.skipped
+
+
+def run_scenario(
+    scenario: PathLike, *, controller: PathLike | None = None, rig: Rig | None = None
+) -> list[Outcome]:
+    """Run a scenario file, or a shipped one. There is one outcome, or one for each swept plant."""
+    return [run_trial(trial) for trial in load_trials(scenario, controller, rig)]
+
+
+def run_trial(trial: Trial, failures_folder: Path | None = None) -> Outcome:
+    if trial.skip:
+        return Outcome(trial.name, skipped=trial.skip)
+    started = time.monotonic()
+    try:
+        with located(trial.name):
+            run = _run(trial)
+    except (Refused, DeviceError) as error:
+        return Outcome(trial.name, error=str(error).removeprefix(f"{trial.name}: "))
+    findings = tuple(judge(run, trial.expectations))
+    outcome = Outcome(trial.name, findings, run, time.monotonic() - started)
+    if outcome.failures and failures_folder:
+        return replace(outcome, evidence=_keep_evidence(outcome, run, failures_folder))
+    return outcome
+
+
+def _run(trial: Trial) -> Run:
+    rst, rig, reference, duration = trial.rst, trial.rig, trial.reference, trial.duration
+    if rig.is_simulated and not sys.platform.startswith("linux"):
+        return simulate(rst, rig, reference, duration, swaps=trial.swaps)
+    loop = Loop(
+        rst, rig, reference=reference, duration=duration, keep=True, lockstep=rig.is_simulated
+    )
+    for at, following in sorted(trial.swaps, key=lambda swap: swap[0]):
+        loop.swap(following, at)
+    with loop:
+        loop.wait()
+        _ = loop.trip  # it is judged, so it needs no warning
+    return loop.record()
+
+
+def _keep_evidence(outcome: Outcome, run: Run, folder: Path) -> tuple[Path, Path]:
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise cannot_write(folder, error) from None
+    stem = re.sub(r"[^\w]+", "-", outcome.name)[:100]
+    names = (f"{stem}-{number}" for number in itertools.count(1))
+    name = next(name for name in names if not any(folder.glob(f"{name}.*")))
+    log, plot = folder / f"{name}.csv", folder / f"{name}.png"
+    run.save(log)
+    broken = [bound for found in outcome.findings if not found.passed for bound in found.bounds]
+    save_plot(run, plot, "\n".join([outcome.name, *outcome.failures[:3]]), broken)
+    return log, plot

@@ -1,0 +1,1 @@
+"""`rstloop doctor`: what is right and wrong with the computer, the link and the motor."""

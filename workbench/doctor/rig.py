@@ -1,0 +1,110 @@
+"""Checks through the device: the link, and with consent, the motor."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rstloop.errors import DeviceError, Tripped
+from rstloop.firmware_bridge.ports import arduino_ports
+from rstloop.rig import Rig
+from rstloop.rst import RST
+from rstloop.runtime.loop import Loop
+from rstloop.workbench.doctor.diagnosis import Diagnosis
+from rstloop.workbench.link_survey import LinkSurvey, survey_link
+
+_PERIOD = 0.02
+_PULSE_TICKS, _REST_TICKS = 15, 25
+_SHARES = (
+    0.25,
+    0.5,
+)  # of the drive's limit. The second is for a motor that the first leaves still.
+_MOVED = 3  # counts
+
+
+def examine_ports() -> Diagnosis:
+    if found := arduino_ports():
+        return Diagnosis("port", "ok", ", ".join(found), "Give --rig to measure the link.")
+    return Diagnosis("port", "warn", "no Arduino on USB", "Plug one in, or try --rig sim.")
+
+
+def examine_link(rig: Rig, lockstep: bool) -> tuple[list[Diagnosis], LinkSurvey | None]:
+    try:
+        survey = survey_link(rig, lockstep=lockstep)
+    except (DeviceError, Tripped) as error:
+        return [Diagnosis("device", "fail", error.problem, error.remedy)], None
+    return list(_describe(survey)), survey
+
+
+def _describe(survey: LinkSurvey) -> Iterator[Diagnosis]:
+    summary = survey.summary
+    yield Diagnosis("device", "ok", f"{survey.device.board} on {survey.device.port}")
+    p50, p99, most = (summary.latency_us[key] / 1000 for key in ("p50", "p99", "max"))
+    yield Diagnosis(
+        "round trip", "ok", f"median {p50:.2f} ms, 99% within {p99:.2f}, at most {most:.2f}"
+    )
+    errors = (
+        f"{survey.error_rate:.1%} of {summary.samples} samples; {summary.bad_frames} bad frames"
+    )
+    if survey.error_rate < 0.01:
+        yield Diagnosis("errors", "ok", errors)
+    else:
+        yield Diagnosis(
+            "errors", "warn", errors, "Use a short USB cable, away from the motor's leads."
+        )
+    advice = (f"period = {period:g} with io_delay = {delay}" for period, delay in survey.choices())
+    if text := ", or ".join(advice):
+        yield Diagnosis("can hold", "ok", text)
+    else:
+        yield Diagnosis("can hold", "fail", "no period up to 1 s", "The link is far too slow.")
+
+
+def examine_motor(rig: Rig, lockstep: bool) -> Diagnosis:
+    """A short, gentle pulse each way, under the rig's own limits and guards."""
+    open_loop = RST([1], [0], [1], _PERIOD, io_delay=1)
+    rig = rig.replace(plant=rig.plant if rig.is_simulated else None)
+    limits = [limit for limit in rig.limits[::-1] if limit]
+    for share in _SHARES:
+        shape = [[share * limit] * _PULSE_TICKS + [0.0] * _REST_TICKS for limit in limits]
+        pulses = np.concatenate(shape)
+        duration = len(pulses) * _PERIOD
+        with Loop(
+            open_loop, rig, reference=pulses, duration=duration, keep=True, lockstep=lockstep
+        ) as loop:
+            loop.wait()
+            if trip := loop.trip:
+                return Diagnosis("motor", "fail", trip.problem, trip.remedy)
+        counts = (loop.record().y / rig.count_size).round().reshape(len(limits), -1)
+        moves = _driven_counts(counts) * np.sign(limits)
+        if np.abs(moves).min() >= _MOVED:
+            break
+    return _interpret(moves, bool(np.ptp(counts)), share * max(map(abs, limits)))
+
+
+def _driven_counts(counts: np.ndarray) -> np.ndarray:
+    """How far each pulse moved the shaft, beyond where its coasting would have taken it."""
+    coasting = np.r_[0, counts[:-1, -1] - counts[:-1, -2]]
+    return np.asarray(counts[:, _PULSE_TICKS + 1] - counts[:, 0] - coasting * (_PULSE_TICKS + 1))
+
+
+def _interpret(moves: np.ndarray, flickered: bool, volts: float) -> Diagnosis:
+    seen = f"{' and '.join(f'{abs(move):.0f}' for move in moves)} counts at {volts:g} V"
+    if (moves >= _MOVED).all():
+        return Diagnosis(
+            "motor", "ok", f"it turns, the encoder counts, and their signs agree: {seen}"
+        )
+    if (moves <= -_MOVED).all():
+        problem = f"it turns, but the encoder counts the other way: {seen}"
+        remedy = "Swap the encoder's A and B, or change invert_sensor under the rig's [board]."
+    elif np.abs(moves).max() >= _MOVED:
+        problem = f"it does not turn both ways: {seen}"
+        remedy = "Check the direction wires, and that [board] names your driver."
+    elif flickered:
+        problem = "the count only flickers"
+        remedy = "If the shaft turned, one of the encoder's two channels is not connected."
+    else:
+        problem = f"no counts at {volts:g} V"
+        remedy = (
+            "If the shaft turned, check the encoder's power and wires. "
+            "If not, check the motor's supply, the common ground and the driver's wires."
+        )
+    return Diagnosis("motor", "fail", problem, remedy)

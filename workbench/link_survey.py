@@ -1,0 +1,71 @@
+"""Measuring a link through its device, with the output at zero, and what timing it can hold."""
+
+import math
+from dataclasses import dataclass
+
+from rstloop.errors import DeviceError
+from rstloop.firmware_bridge.configuration import line_period
+from rstloop.firmware_bridge.link import DeviceInfo
+from rstloop.rig import GuardSettings, Rig
+from rstloop.rst import RST
+from rstloop.runtime.loop import Loop
+from rstloop.runtime.run import Summary
+
+_PERIOD = 0.005
+_IO_DELAY = 4  # long enough that no command is overtaken, which would hide its latency
+_MARGIN = 1.25  # on the 99th percentile, since a survey is short and a computer gets busier
+_ROUND_PERIODS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
+
+
+@dataclass(frozen=True)
+class LinkSurvey:
+    device: DeviceInfo
+    summary: Summary
+
+    @property
+    def round_trip(self) -> float:
+        """The seconds that a design should allow from a sample to its command's arrival."""
+        return _MARGIN * self.summary.latency_us["p99"] * 1e-6
+
+    @property
+    def error_rate(self) -> float:
+        """The share of samples that were lost, or whose command never came in time."""
+        return min((self.summary.lost + self.summary.late) / self.summary.samples, 1.0)
+
+    def io_delay_for(self, period: float) -> int | None:
+        """The least at which commands are on time; None if the rig cannot hold that period."""
+        io_delay = max(math.ceil(self.round_trip / period), 1)
+        device = self.device
+        fits = device.shortest_period <= period <= device.longest_period
+        return io_delay if fits and io_delay <= device.queue_depth else None
+
+    def choices(self) -> list[tuple[float, int]]:
+        """Round periods from 1 ms, each with its io_delay, up to the first that needs only 1."""
+        found = []
+        for period in _ROUND_PERIODS:
+            if io_delay := self.io_delay_for(period):
+                found.append((period, io_delay))
+                if io_delay == 1:
+                    break
+        return found
+
+
+def survey_link(rig: Rig, *, seconds: float = 2.0, lockstep: bool = False) -> LinkSurvey:
+    """Nothing moves: every command is 0, whatever the rig's limits."""
+    period = max(_PERIOD, math.ceil(line_period(rig.baud) * 1e3) / 1e3)
+    quiet = rig.replace(
+        u_limits=(-rig.supply, rig.supply),
+        watchdog=max(rig.watchdog_at(period), 1.0),
+        guards=GuardSettings(late_share=False),
+        plant=rig.plant if rig.is_simulated else None,
+    )
+    nothing = RST([1], [0], [0], period, io_delay=_IO_DELAY)
+    with Loop(nothing, quiet, duration=seconds, lockstep=lockstep) as loop:
+        loop.wait()
+        if loop.trip:
+            raise loop.trip
+        if not loop.summary.latency_histogram:
+            raise DeviceError(
+                "the device sends samples, but hears no command.", "Check its RX line."
+            )
+        return LinkSurvey(loop.device, loop.summary)
