@@ -22,6 +22,7 @@ class Spread:
     gain: float
     time_scale: float
     delay: float
+    acceleration: float  # relative, of the gain over the time scale
 
 
 def spread_of(fit: Fit) -> Spread:
@@ -40,16 +41,18 @@ def spread_of(fit: Fit) -> Spread:
         *regressors[driven:],
     ]
     jacobian = np.array(rows)[:, fit.data.known]
-    norms = np.linalg.norm(jacobian, axis=1) + 1e-300
+    norms = np.linalg.norm(jacobian, axis=1) + 1e-100
     jacobian /= norms[:, None]
     inverse = np.linalg.inv(jacobian @ jacobian.T + 1e-13 * np.eye(len(rows)))
+    influence = inverse[:3] @ jacobian / norms[:3, None]  # of each sample on each estimate
+    influence[1] *= bool(dynamics.order)
+    influence = np.vstack([influence, influence[0] - influence[1]])
     size = fft.next_fast_len(jacobian.shape[1], True)
-    influence = np.abs(fft.rfft(inverse[:3] @ jacobian, size)) ** 2
-    variance = influence @ np.abs(fft.rfft(fit.errors, size)) ** 2 * 2 / size
-    white = np.diag(inverse)[:3] * fit.cost
-    errors = np.sqrt(np.maximum(variance, white) / max(len(fit.errors) - len(rows), 1))
-    gain, time_scale, delay = np.minimum(errors, 1e6 * norms[:3]) / norms[:3]
-    return Spread(float(gain), float(time_scale) if dynamics.order else 0.0, float(delay))
+    spectrum = np.abs(fft.rfft(fit.errors, size)) ** 2 * 2 / size
+    coloured = np.abs(fft.rfft(influence, size)) ** 2 @ spectrum
+    white = np.sum(influence**2, axis=1) * fit.cost
+    freedom = max(len(fit.errors) - len(rows), 1)
+    return Spread(*np.sqrt(np.maximum(coloured, white) / freedom).tolist())
 
 
 def uncertainty_of(fit: Fit, spread: Spread, period: float) -> Uncertainty:

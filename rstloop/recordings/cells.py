@@ -3,6 +3,7 @@
 import contextlib
 import math
 import re
+import unicodedata
 from collections.abc import Iterable
 from datetime import UTC, datetime
 
@@ -11,11 +12,12 @@ from rstloop.recordings.names import UNIT_PATTERN, known_unit
 _EMPTY = frozenset(
     ["", "-", "--", "?", "na", "n/a", "#n/a", "#nv", "null", "none", "ovf", "#div/0!", "#value!"]
 )
-_SIGNS = str.maketrans({"−": "-", "–": "-", "\xa0": " ", "\u202f": " ", "\u2009": " ", "’": "'"})
+_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
 _NUMBER = re.compile(
     rf"([-+]?(?:\d{{1,3}}(?:[ ']\d{{3}})+|\d*)[\d.,]*(?:e[-+]?\d+)?) ?({UNIT_PATTERN})?"
 )
 _GROUPED = {mark: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+") for mark in ".,"}
+_ACCOUNTANTS = re.compile(r"^\(([\d., ]+)\)$|^([\d., ]+)-$")  # negative numbers
 _CLOCK = re.compile(r"(?:(\d+):)?(\d\d?):(\d\d(?:[.,]\d+)?)")
 _DATE = re.compile(r"\d{4}-\d\d-\d\d[t ]\d\d:")
 _LONGEST = 64
@@ -63,7 +65,8 @@ def decimal_mark(cells: Iterable[str]) -> str:
 def _tidy(cell: str) -> str:
     if len(cell.strip()) > _LONGEST:
         return "text"
-    return cell.translate(_SIGNS).strip(" \t\"'=").lower()
+    text = unicodedata.normalize("NFKC", cell).translate(_SIGNS).strip(" \t\"'=").lower()
+    return _ACCOUNTANTS.sub(r"-\1\2", text)
 
 
 def _with_point(digits: str, decimal: str) -> str:

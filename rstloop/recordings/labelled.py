@@ -13,7 +13,7 @@ from rstloop.recordings.table import Columns, Skipped
 
 _PAIR = re.compile(
     r"""(?P<label>[^\W\d][\w ./%°()\[\]-]{0,40}?)["']?\s{0,9}[:=]\s{0,20}["']?"""
-    r"(?P<value>[-+−]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?(?![\d:])|(?:nan|null|ovf|inf)\b)"
+    r"(?P<value>[-+−]?(?:\d+(?:[.,]\d+)?|\.\d+)(?:e[-+]?\d+)?(?![\d:])|(?:nan|null|ovf|inf|infinity|n/a)\b)"
     rf"(?: ?(?P<unit>{UNIT_PATTERN})(?![\w/]| ?[:=(\[]))?",
     re.IGNORECASE,
 )

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 
 import numpy as np
 import pytest
@@ -42,6 +43,7 @@ FORMS = {
     "German thousands": table(["time_ms;pwm;rpm"], "{t:,};{u};{y:,.2f}").translate(
         {44: 46, 46: 44}
     ),
+    "negatives in brackets": re.sub(r"-(.*)", r"(\1)", CLEAN),
     "minus signs": CLEAN.replace("-", "−"),
     "title and units": table(
         ["Run 3;;;", "", "No;time;pwm;speed", ";[ms];;[rpm]"], "{k};{t};{u};{y}"

@@ -1,0 +1,95 @@
+"""The rig as tuning uses it: through its port alone, with every guard on and every run logged."""
+
+import contextlib
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from rstloop.poly import Floats
+from rstloop.rig import Rig
+from rstloop.rst import RST
+from rstloop.runtime.loop import Loop
+
+Rows: TypeAlias = np.recarray[Any, Any]
+
+
+class Bench:
+    def __init__(self, rig: Rig, folder: Path, lockstep: bool) -> None:
+        # A real rig's plant is somebody's guess, and must not veto the runs that replace it.
+        self.rig = rig if rig.is_simulated else rig.replace(plant=None)
+        self.folder, self._lockstep = folder, lockstep
+        self.motor_time = 0.0
+        self.position = math.nan  # as last seen
+        self._counts_from_boot = rig.board.sensor == "encoder"
+
+    @property
+    def is_two_way(self) -> bool:
+        low, high = self.rig.limits
+        return low < 0 < high
+
+    @property
+    def reach(self) -> float:
+        """The largest u that can be had both ways; on a one-way drive, the largest, with its sign."""
+        low, high = self.rig.limits
+        return min(-low, high) if self.is_two_way else max(low, high, key=abs)
+
+    @property
+    def room(self) -> float:
+        """How far the shaft is from the nearer end of its travel."""
+        low, high = self.rig.guards.travel_limits
+        return min(self.position - low, high - self.position)
+
+    @contextlib.contextmanager
+    def connected(self, rst: RST, name: str) -> Iterator[Loop]:
+        """A loop whose output is still off. Its log is NAME.csv."""
+        log = self.folder / f"{name}.csv"
+        loop = Loop(rst, self.rig, log=log, keep=True, lockstep=self._lockstep)
+        with contextlib.closing(loop):
+            loop.connect()
+            try:
+                yield loop
+            finally:
+                loop.disarm()
+                self._allow_for_reset(loop.record().rows.position)
+
+    def play(self, loop: Loop, reference: Floats | None, ticks: int = 0) -> Rows:
+        """Arm for one value a tick, or to stay still for `ticks`, and return the rows of that."""
+        ticks = ticks if reference is None else len(reference)
+        before = loop.summary.samples
+        loop.reference = reference
+        loop.arm(ticks * loop.rst.period)
+        loop.wait()
+        rows: Rows = loop.record().rows[before:]
+        self.motor_time += len(rows) * loop.rst.period
+        if trip := loop.trip:
+            raise trip
+        self.position = float(rows.position[-1])
+        return rows
+
+    def _allow_for_reset(self, positions: Floats) -> None:
+        """A board that restarts when its port opens counts from where the shaft then stands.
+
+        So the travel is narrowed by what the shaft has moved, to hold whether it restarts or not.
+        """
+        low, high = self.rig.guards.travel_limits
+        if not len(positions) or math.isinf(high - low):
+            return
+        at_boot = -self.rig.zero_count * self.rig.count_size
+        self._counts_from_boot &= abs(positions[0] - at_boot) <= 2 * self.rig.count_size
+        moved = float(positions[-1] - positions[0])
+        if self._counts_from_boot and abs(moved) < (high - low) / 2:
+            travel = max(low, low - moved), min(high, high - moved)
+            self.rig = self.rig.replace(guards=self.rig.guards.replace(travel=travel))
+
+
+def open_loop(period: float, io_delay: int) -> RST:
+    """u = uc. As a set it goes through the same limits and guards as any other."""
+    return RST([1], [0], [1], period, io_delay=io_delay, name="open loop")
+
+
+def doublet(level: float, ticks: int) -> Floats:
+    """Forth, twice as long back, and forth: the shaft ends near where it began, and near rest."""
+    return np.repeat([level, -level, -level, level], ticks)

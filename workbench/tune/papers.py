@@ -1,0 +1,25 @@
+"""The files that tuning leaves beside its logs."""
+
+import io
+from dataclasses import replace
+from pathlib import Path
+
+from rstloop.design.analysis.check import Check
+from rstloop.files import write_atomically
+from rstloop.runtime.run import Run
+from rstloop.units import Measure
+from rstloop.workbench.tune.modelling import MotorModel
+
+
+def save_model(motor: MotorModel, measure: Measure, folder: Path) -> None:
+    linear = motor.linear
+    replace(linear, plant=linear.plant.measuring(measure), y_name=measure).save(
+        folder / "plant.toml"
+    )
+    picture = io.BytesIO()
+    linear.plot().savefig(picture, format="png", dpi=110)
+    write_atomically(folder / "fit.png", picture.getvalue())
+
+
+def save_report(checked: Check, run: Run, folder: Path) -> None:
+    pass

@@ -1,0 +1,100 @@
+"""Run a new controller on the motor, and on a simulation of the model, and compare the two."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rstloop.design.analysis.check import Check
+from rstloop.design.identification.output_error import moving_mean
+from rstloop.errors import Tripped
+from rstloop.hil_tests.in_process import simulate
+from rstloop.poly import Floats
+from rstloop.rig import GuardSettings, Rig
+from rstloop.rst import RST
+from rstloop.runtime.run import Run
+from rstloop.simulation_settings import SimulationSettings
+from rstloop.workbench.tune.bench import Bench, Rows
+from rstloop.workbench.tune.designing import resolution
+from rstloop.workbench.tune.modelling import MotorModel
+
+_MOST_MISMATCH = 0.25  # of the size of the predicted response
+_LONGEST_HOLD = 2.5  # seconds
+_LOOP_FAULTS = ("stall", "reversed", "overspeed", "travel")  # trips that a bad loop can cause
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    run: Run
+    mismatch: float  # between measured and predicted y, as a share of the response
+    objection: str  # how they disagree; empty if they do not
+
+
+def verify(bench: Bench, rst: RST, checked: Check, motor: MotorModel, name: str) -> Trial:
+    speed = checked.margins.crossover_rad_s
+    hold = max(round(min(14 / speed, _LONGEST_HOLD) / rst.period), 30)
+    with bench.connected(rst, name) as loop:
+        try:
+            bench.play(loop, None, hold // 2)
+            start = bench.position if rst.measure == "position" else 0.0
+            reference = np.repeat(_levels(bench, rst, checked, motor, hold * rst.period), hold)
+            rows = bench.play(loop, start + reference)
+        except Tripped as trip:
+            if trip.reason not in _LOOP_FAULTS:
+                raise
+            return Trial(loop.record(), math.inf, f"the {trip.reason} guard tripped")
+        run = loop.record()
+    predicted = simulate(rst, _twin(bench.rig, motor), reference, len(reference) * rst.period).rows
+    mismatch = _mismatch(rows.y - start, predicted.y, round(1 / (speed * rst.period)))
+    objection = _ringing(rows, predicted, hold, checked, motor)
+    if mismatch > _MOST_MISMATCH:
+        objection = f"y is {mismatch:.0%} off its prediction"
+    return Trial(run, mismatch, objection)
+
+
+def _levels(bench: Bench, rst: RST, checked: Check, motor: MotorModel, hold: float) -> Floats:
+    """Steps that the sensor resolves well, that saturate little, and that end where they began."""
+    speed, limit = checked.margins.crossover_rad_s, bench.rig.guards.speed_limit
+    drive = abs(bench.reach) - motor.dead_zone - motor.coulomb_friction
+    top = abs(motor.linear.gain) * drive
+    wanted = 60 * resolution(motor, bench.rig)
+    if rst.measure == "position":
+        step = min(max(checked.largest_step, wanted), 0.1 * top * hold)
+        return min(step, 0.3 * bench.room, 0.5 * limit / speed) * np.array([1.0, 0, -1, 0])
+    step = min(max(checked.largest_step / 2, wanted * speed), 0.4 * top, 0.4 * limit)
+    if not bench.is_two_way:
+        return math.copysign(step, bench.reach * motor.linear.gain) * np.array([1, 1.5, 1, 0.7])
+    return min(step, 0.3 * bench.room / hold) * np.array([1.0, -1, -1, 1, 0])
+
+
+def _twin(rig: Rig, motor: MotorModel) -> Rig:
+    """A simulated rig with the same drive and sensor, and the model in place of the motor."""
+    return Rig(
+        port="sim",
+        supply_voltage=rig.supply,
+        u_limits=rig.limits,
+        counts_per_unit=1 / rig.count_size,
+        guards=GuardSettings(stall_time=False),
+        plant=motor.linear.plant,
+        simulation=SimulationSettings(
+            dead_zone=motor.dead_zone, coulomb_friction=motor.coulomb_friction, noise=motor.noise
+        ),
+    )
+
+
+def _mismatch(measured: Floats, predicted: Floats, window: int) -> float:
+    """Both are smoothed down to the loop's own speed, which leaves out the counting noise."""
+    error, response = (moving_mean(y, max(window, 1)) for y in (measured - predicted, predicted))
+    return float(np.linalg.norm(error) / max(float(np.linalg.norm(response)), 1e-300))
+
+
+def _ringing(rows: Rows, predicted: Rows, hold: int, checked: Check, motor: MotorModel) -> str:
+    """A loop on the edge shows it in u, late in each step, well before it shows in y."""
+    assert checked.rig
+    low, high = checked.rig.limits
+    measured, expected = (
+        float(np.std(signal.u.reshape(-1, hold)[:, -hold // 3 :], axis=1).mean())
+        for signal in (rows, predicted)
+    )
+    allowed = 2 * expected + 0.02 * (high - low) + (motor.dead_zone + motor.coulomb_friction) / 2
+    return f"u swings by {measured:.2g}, not {expected:.2g}" if measured > allowed else ""
