@@ -8,12 +8,15 @@ last speed; the rest of that period brings it to exactly where the machine turns
 import math
 from itertools import pairwise
 
-from rstloop.firmware_bridge.protocol import Configured, Decoder, Verdict
+from rstloop.errors import InputError
+from rstloop.firmware_bridge.protocol import BITS_PER_BYTE, MAX_FRAME, Configured, Decoder, Verdict
 from rstloop.firmware_bridge.toolchain import CLOCK_HZ
 from rstloop.hil_tests.board import Machine
 from rstloop.hil_tests.emulator.bridge import Output, bridge_output
 from rstloop.hil_tests.emulator.chip import Chip, Outcome
 from rstloop.rig import Rig
+
+_FARTHEST_START = 200_000  # counts
 
 # All in cycles.
 _US = CLOCK_HZ // 1_000_000
@@ -30,7 +33,9 @@ class EmulatedBoard:
         self.period = 0.0
         self.volts = 0.0
         self._machine, self._rig = machine, rig
-        self._power_on()
+        self._power_on(origin=0)
+        if rig.board.sensor == "encoder":
+            self._turn_by_hand()
 
     def hear(self, data: bytes, after: float) -> bytes:
         self._show_stop_switch()
@@ -39,7 +44,7 @@ class EmulatedBoard:
             sent_at = max(self._last_tick + after * CLOCK_HZ, self.chip.line_free_cycle)
             self._run(min(sent_at, self._deadline))
         self.chip.receive(data)
-        self._finish_work(patience=_PATIENCE + len(data) * 10 * CLOCK_HZ / self._rig.baud)
+        self._finish_work(len(data))
         return self._take_sent()
 
     def tick(self) -> bytes:
@@ -49,12 +54,12 @@ class EmulatedBoard:
                 self._begin_period(self.chip.cycle)
             self._advance_machine()
             self._run_to_tick(self._last_tick + round(self.period * CLOCK_HZ))
-            self._finish_work(_PATIENCE)
+            self._finish_work()
         return self._take_sent()
 
     def reset(self) -> bytes:
         self.chip.close()
-        return self._power_on()
+        return self._power_on(origin=self._machine.counts())
 
     def close(self) -> None:
         self.chip.close()
@@ -66,17 +71,30 @@ class EmulatedBoard:
         shares = map(self.chip.high_share, (wiring.in1, wiring.in2, wiring.enable))
         return bridge_output(self._rig.board.driver, *shares)
 
-    def _power_on(self) -> bytes:
+    def _power_on(self, origin: int) -> bytes:
+        """`origin` is the machine's count at which the firmware's is 0."""
         self.chip = Chip(self._rig.board.model, self._rig.baud)
-        self._decoder, self._sent = Decoder(), bytearray()
+        self._decoder, self._sent = Decoder(), b""
         self._ticking = self._stop_pressed = False
-        self._origin = self._counts = self._machine.counts()
+        self._origin = self._counts = origin
         self._begin_period(0)
         self.chip.drive(self.chip.wiring.stop, False)
-        self._finish_work(_PATIENCE)
+        self._finish_work()
         return self._take_sent()
 
     # The machine's side
+
+    def _turn_by_hand(self) -> None:
+        """The firmware counts from 0, so a machine that starts elsewhere is turned to there."""
+        self._counts = self._machine.counts()
+        if abs(self._counts) > _FARTHEST_START:
+            self.close()
+            raise InputError(
+                f"the encoder starts at {self._counts} counts, and the emulator makes each edge.",
+                f'Start within {_FARTHEST_START} of 0, or use port = "sim".',
+            )
+        self.chip.turn(self._counts, _CATCH_UP_INTERVAL)
+        self._run(self.chip.cycle + (abs(self._counts) + 1) * _CATCH_UP_INTERVAL)
 
     def _begin_period(self, cycle: int) -> None:
         self._last_tick = cycle
@@ -103,10 +121,9 @@ class EmulatedBoard:
     def _show_sensor(self, counts: int, by: int, shortest: float) -> None:
         if self._rig.board.sensor == "analog":
             self.chip.set_analog(counts)
-        elif edges := abs(counts - self._origin - self.chip.position):
-            self.chip.turn(counts - self._origin, max((by - self.chip.cycle) / edges, shortest))
         else:
-            self.chip.turn(self.chip.position, shortest)
+            edges = max(abs(counts - self._origin - self.chip.position), 1)
+            self.chip.turn(counts - self._origin, max((by - self.chip.cycle) / edges, shortest))
 
     def _show_stop_switch(self) -> None:
         """Pressing it opens the circuit, and leaves the pin to its pull-up."""
@@ -123,8 +140,10 @@ class EmulatedBoard:
         """How far the chip may run without the machine."""
         return self._last_tick + self.period * CLOCK_HZ - _RESERVE if self._ticking else math.inf
 
-    def _finish_work(self, patience: float) -> None:
-        give_up = self.chip.cycle + patience
+    def _finish_work(self, heard: int = 0) -> None:
+        """Run until the firmware has nothing to do. Any reply to `heard` bytes is then out."""
+        on_the_line = (heard + 2 * MAX_FRAME) * BITS_PER_BYTE * CLOCK_HZ / self._rig.baud
+        give_up = self.chip.cycle + on_the_line + _PATIENCE
         while self._step(min(give_up, self._deadline), stop_when_idle=True) is Outcome.NEWS:
             pass
 
@@ -154,5 +173,6 @@ class EmulatedBoard:
                 self.period = message.period_ns / 1e9
 
     def _take_sent(self) -> bytes:
-        sent, self._sent = bytes(self._sent), bytearray()
-        return sent
+        """Whole frames only. One that is still on the line comes with the next call."""
+        whole, zero, self._sent = self._sent.rpartition(b"\0")
+        return whole + zero

@@ -5,6 +5,7 @@ import math
 import os
 import platform
 import tempfile
+import weakref
 from ctypes import c_bool, c_char_p, c_double, c_int64, c_size_t, c_uint32, c_uint64, c_void_p
 from enum import IntEnum
 from functools import cache
@@ -106,13 +107,11 @@ class Chip:
         if not self._handle:
             raise DeviceError(f"{firmware}: the emulator cannot load it.", "Delete it.")
         self.memory = self._shared.memory
-
-    def close(self) -> None:
-        if self._handle:
-            self._harness.chip_close(self._handle)
-            self._handle = None
+        self.close = weakref.finalize(self, self._harness.chip_close, self._handle)
 
     def run(self, until: float, *, stop_when_idle: bool = False) -> Outcome:
+        if not self.close.alive:
+            raise DeviceError("the emulated board is closed.")
         outcome = Outcome(self._harness.chip_run(self._handle, int(until), stop_when_idle))
         if outcome is Outcome.CRASHED:
             raise DeviceError("the firmware crashed in the emulator.")

@@ -29,7 +29,7 @@ class Wiring(NamedTuple):
 
 
 def _wiring(pins: str) -> Wiring:
-    return Wiring(*(Pin(port, int(bit)) for port, bit in pins.split()))
+    return Wiring(*(Pin(name[0], int(name[1])) for name in pins.split()))
 
 
 # The chips' names for D2, D3, D4, D8, D9, D10 and D13; on the Mega, D11 and D12 for D9 and D10.

@@ -22,7 +22,7 @@ struct Pins {
 // What the board latched at a tick.
 struct Reading {
   uint32_t counts;
-  uint16_t ticks;  // since the last reading: 1, unless the main loop was held up
+  uint16_t ticks;  // since the last reading: 1, unless the main loop hung
   bool miscounted;
 };
 
@@ -60,10 +60,12 @@ uint32_t us_since_reading();  // since the tick of the last reading taken
 // taken, so the caller always knows at which tick its pins took effect.
 bool stage(const Pins& pins);
 void apply_staged();  // now, and not at the tick
-// Set the pins at once. They are also what the hardware watchdog sets, if the main loop hangs.
+// Set the pins at once. The board also sets them by itself, if the main loop hangs.
 void switch_off(const Pins& off);
 
-bool take_hang();  // whether the hardware watchdog has fired since the last call
+// Whether, since the last call, the main loop has missed a whole tick or the hardware watchdog, or
+// the encoder has swamped the board.
+bool take_hang();
 bool stop_pressed();
 
 }  // namespace board

@@ -98,9 +98,20 @@ INLINE void apply() {
   ENABLE.set(staged.enable);
 }
 
+INLINE void declare_hang() {
+  staged = off;
+  hung = true;
+}
+
 // Polled, since the UART's second buffer leaves plenty of time, and a handler would add jitter.
 INLINE void transmit() {
   if ((UCSR0A & _BV(UDRE0)) && !to_send.empty()) UDR0 = to_send.pop();
+}
+
+void begin_encoder() {
+  ENCODER_SENSE = 0b0101;  // any edge, on both
+  encoder.levels = encoder_levels();
+  EIMSK = ENCODER_INTERRUPTS;
 }
 
 void begin_serial() {
@@ -135,9 +146,7 @@ void begin() {
   STOP.set(true);
   ENCODER.set(true);
   __builtin_avr_delay_cycles(F_CPU / 1000);  // for the pull-ups to charge the wires
-  ENCODER_SENSE = 0b0101;                    // any edge, on both
-  encoder.levels = encoder_levels();
-  EIMSK = ENCODER_INTERRUPTS;
+  begin_encoder();
   ADMUX = _BV(REFS0);  // A0, against the 5 V supply
 
   stop_clock();
@@ -208,6 +217,7 @@ void set_sensor(wire::Sensor sensor) {
 
 void start_clock() {
   ATOMIC_BLOCK(ATOMIC_FORCEON) {
+    if (!EIMSK) begin_encoder();
     encoder.miscounted = false;
     laps_left = laps;
     TIMSK0 = 0;
@@ -225,6 +235,7 @@ void stop_clock() {
   ATOMIC_BLOCK(ATOMIC_FORCEON) {
     TIMSK2 = 0;
     TCCR2B = 0;
+    TIFR2 = _BV(OCF2A);
     TIMSK0 = _BV(TOIE0);  // with no laps, Arduino's millisecond interrupt wakes the main loop
     ticks_waiting = 0;
     tick_waits = false;
@@ -280,20 +291,20 @@ void switch_off(const Pins& pins) {
 }
 
 bool take_hang() {
-  if (!hung) return false;
-  wdt_reset();
+  if (!hung && EIMSK) return false;
   hung = false;
-  EIMSK = ENCODER_INTERRUPTS;
   return true;
 }
 
-bool stop_pressed() { return STOP.is_high(); }  // the switch is closed at rest: a cut wire stops too
+// The switch is closed at rest, so a cut wire stops the motor too.
+bool stop_pressed() { return STOP.is_high(); }
 
 ISR(TIMER2_COMPA_vect) {
   if (--laps_left != 0) {
     OCR2A = LAP - 1;
     return;
   }
+  if (tick_waits) declare_hang();  // a whole period was not enough to take the last reading
   latched_counts = encoder.counts;
   ADCSRA = adc_at_tick;
   apply();
@@ -306,9 +317,9 @@ ISR(TIMER2_COMPA_vect) {
 
 ISR(ENCODER_A_vect) {
   encoder.update(encoder_levels());
-  // This interrupt outranks all others. Edges that never let up would keep even the watchdog's
-  // handler waiting, with the motor running, so give way to it.
-  if (WDTCSR & _BV(WDIF)) EIMSK = 0;
+  // This interrupt outranks all others. Edges that never let up would starve the clock and both
+  // watchdogs, with the motor running. So once a lap is long overdue, give up until the next start.
+  if ((TIFR2 & _BV(OCF2A)) && TCNT2 > LAP / 2) EIMSK = 0;
 }
 
 ISR(ENCODER_B_vect, ISR_ALIASOF(ENCODER_A_vect));
@@ -316,9 +327,8 @@ ISR(ENCODER_B_vect, ISR_ALIASOF(ENCODER_A_vect));
 ISR(USART_RX_vect) { received.push(uint8_t(UDR0)); }
 
 ISR(WDT_vect) {
-  staged = off;
+  declare_hang();
   apply();
-  hung = true;
 }
 
 }  // namespace board

@@ -134,6 +134,7 @@ void Device::on_tick(const board::Reading& reading) {
     if (schedule_.has_begun() && ticks_left_ > 0) --ticks_left_;
     schedule_.advance();
   }
+  if (ticks_left_ == 0) stop(wire::WATCHDOG);  // the main loop fell too far behind to plan the cut
   sample.tick = schedule_.tick();
   sample.duty = duty_;
   if (settings_.options & wire::INVERT_SENSOR) sample.counts = -sample.counts;

@@ -37,7 +37,7 @@ class Drive {
   }
 
  private:
-  // magnitude · steps / 32767, with no division: stretch 0…32767 to 0…65535, and round off 16 bits.
+  // magnitude · steps / 32767, with no division: stretch it to 16 bits, and round those off.
   uint16_t nearest_steps(uint16_t magnitude) const {
     const uint16_t share = (magnitude << 1) | (magnitude >> 14);
     return (uint32_t(share) * steps_ + 0x8000) >> 16;

@@ -1,0 +1,67 @@
+"""The firmware's timing and size, from the emulator's count of an Uno's cycles at 16 MHz."""
+
+from collections.abc import Iterator
+
+from benchmarks.harness import Result
+from rstloop.hil_tests.emulator.trials import (
+    UNO_FLASH,
+    UNO_RAM,
+    flash_bytes,
+    garbage_moves,
+    under_load,
+    watchdog_us,
+)
+
+_OFF_BEAT = 7  # edges a second more than a round rate, so that they drift through the tick
+
+
+def fastest_encoder() -> int:
+    """The highest rate, in steps of 5,000, up to which nothing is lost and no command is late."""
+    rate = 0
+    while True:
+        load = under_load(rate + 5000 + _OFF_BEAT, 300)
+        if load.lost_counts or load.miscounts or load.late:
+            return rate
+        rate += 5000
+
+
+def run() -> Iterator[Result]:
+    idle, busy = under_load(0, 1000), under_load(60_000 + _OFF_BEAT, 10_000)
+    yield Result(
+        "Firmware: counts lost at 60,000 edges a second and 1 kHz",
+        f"{busy.lost_counts} of {busy.edges:,}",
+        target="none",
+        met=busy.lost_counts == busy.miscounts == 0,
+    )
+    yield Result(
+        "Firmware: fastest encoder at 1 kHz with no command late", f"{fastest_encoder():,} edges/s"
+    )
+    yield Result(
+        "Firmware: tick jitter under that load, peak to peak",
+        f"{busy.jitter_us:.1f} µs",
+        target="under 15 µs",
+        met=busy.jitter_us < 15,
+    )
+    yield Result(
+        "Firmware: sample to command at 500000 baud, with a host that takes up to 50 µs",
+        f"{idle.latency_us} µs at rest, {busy.latency_us} µs under that load",
+        target="every command at its tick",
+        met=idle.late == busy.late == 0,
+    )
+    off = watchdog_us(100, 60_000 + _OFF_BEAT) / 1000
+    yield Result(
+        "Firmware: last command to output off, with a watchdog of 100 ms",
+        f"{off:.2f} ms",
+        target="within one tick, 1 ms",
+        met=abs(off - 100) <= 1,
+    )
+    moves = garbage_moves(1_000_000)
+    yield Result("Firmware: motions from 1 MB of garbage", str(moves), target="none", met=not moves)
+    sizes = ("flash", flash_bytes(), UNO_FLASH), ("RAM, with the stack", busy.ram, len(UNO_RAM))
+    for what, used, size in sizes:
+        yield Result(
+            f"Firmware: the Uno's {what}",
+            f"{used:,} bytes, {used / size:.0%}",
+            target="under half",
+            met=used < size / 2,
+        )

@@ -1,0 +1,38 @@
+import pytest
+from firmware.bench import Bench, require
+
+from rstloop.hil_tests.emulator.board import EmulatedBoard
+from rstloop.hil_tests.model_board import ModelBoard
+
+
+@pytest.fixture(scope="session")
+def avr_tools():
+    require("cc", "arduino-builder", "avr-g++", "/usr/include/simavr/sim_avr.h")
+
+
+def _benches(board_class):
+    benches = []
+
+    def make(**settings):
+        benches.append(Bench(board_class, **settings))
+        return benches[-1]
+
+    yield make
+    for bench in benches:
+        bench.board.close()
+
+
+@pytest.fixture
+def emulated(avr_tools):
+    """Makes a `Bench` with the real firmware on it."""
+    yield from _benches(EmulatedBoard)
+
+
+@pytest.fixture(params=["model", "uno", "nano", "mega"])
+def any_board(request):
+    """Makes a `Bench`, once with the Python board and once with each build of the firmware."""
+    if request.param == "model":
+        yield from _benches(ModelBoard)
+    else:
+        make = request.getfixturevalue("emulated")
+        yield lambda **settings: make(model=request.param, **settings)

@@ -1,0 +1,107 @@
+"""What the firmware does on its pins, for each driver and board."""
+
+import pytest
+from firmware.bench import SUPPLY
+
+from rstloop.errors import InputError
+from rstloop.firmware_bridge.protocol import (
+    FULL_DUTY,
+    Command,
+    Disarm,
+    Hello,
+    Option,
+    Status,
+    Verdict,
+)
+from rstloop.hil_tests.emulator.bridge import bridge_output
+
+MODELS = ["uno", "nano", "mega"]
+DRIVERS = ["pwm_dir", "l298n", "tb6612", "drv8871"]
+
+
+def test_a_bridge_that_coasts_between_pulses_stands_still_at_30_percent():
+    assert bridge_output("l298n", in1=0.3, in2=0, enable=1).mean == 0.3
+    assert bridge_output("l298n", in1=1, in2=0, enable=0.3).mean == 0
+    assert bridge_output("drv8871", in1=1, in2=0.25, enable=0).mean == 0.75
+    assert bridge_output("drv8871", in1=0, in2=0.75, enable=0).mean == -0.5
+
+
+def test_firmware_that_was_told_of_the_wrong_driver_shows_on_the_motor(emulated):
+    bench = emulated(driver="drv8871")
+    bench.drive(FULL_DUTY // 4, driver=1)
+    assert bench.board.output.coasting == 0.75
+    assert bench.volts == 0
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+@pytest.mark.parametrize("model", MODELS)
+def test_every_driver_is_linear_both_ways_and_brakes_between_pulses(emulated, model, driver):
+    bench = emulated(model=model, driver=driver)
+    bench.arm()
+    duties = [0, 1, 41, 42, 9830, -9830, 32_700, FULL_DUTY, -FULL_DUTY, -1, -100, 0]
+    for k, duty in enumerate(duties):
+        bench.send(Command(k + 1, duty))
+        bench.tick()
+        output, share = bench.board.output, round(duty / FULL_DUTY * 400) / 400
+        assert output == pytest.approx((max(share, 0), max(-share, 0), 0))
+        assert bench.volts == pytest.approx(share * SUPPLY)
+
+
+@pytest.mark.parametrize("driver", DRIVERS)
+@pytest.mark.parametrize(("options", "coasting"), [(0, 0), (Option.COAST_ON_STOP, 1)])
+@pytest.mark.parametrize("ending", [Disarm(), Hello(), None], ids=["disarm", "hello", "watchdog"])
+def test_a_stop_brakes_or_coasts_as_asked(emulated, driver, options, coasting, ending):
+    bench = emulated(driver=driver)
+    bench.drive(-20_000, options=options, watchdog_ticks=2)
+    assert bench.board.output.backwards > 0.6
+    bench.send(ending) if ending else bench.tick()
+    assert bench.board.output == (0, 0, coasting)
+
+
+@pytest.mark.parametrize("model", MODELS)
+def test_at_boot_it_names_its_board_and_drives_all_three_pins_low(emulated, model):
+    bench = emulated(model=model)
+    chip = bench.board.chip
+    for pin in (chip.wiring.in1, chip.wiring.in2, chip.wiring.enable):
+        assert chip.memory[pin.direction_register] >> pin.bit & 1
+        assert chip.high_share(pin) == 0
+    assert bench.send(Hello())[0].board.rstrip(b"\0") == model.encode()
+
+
+@pytest.mark.parametrize(("hz", "steps"), [(250, 32_000), (20_000, 400), (62_500, 128)])
+def test_the_pwm_has_the_frequency_asked_for_and_reaches_full_duty(emulated, hz, steps):
+    bench = emulated()
+    bench.drive(FULL_DUTY, pwm_hz=hz)
+    assert (bench.board.chip.pwm_hz, bench.configured.pwm_steps) == (hz, steps)
+    assert bench.volts == SUPPLY
+
+
+@pytest.mark.parametrize("hz", [0, 249, 62_501])
+def test_a_pwm_frequency_out_of_range_is_refused(emulated, hz):
+    assert emulated().configure(pwm_hz=hz).verdict == Verdict.UNSUPPORTED
+
+
+def test_the_rigs_baud_rate_is_built_in(emulated):
+    assert emulated().board.chip.baud == 500_000
+    bench = emulated(baud=115_200)
+    assert bench.board.chip.baud == pytest.approx(115_200, rel=0.025)
+    both_frames_us = (18 + 11) * 10 / 115_200 * 1e6
+    assert bench.drive(1).latency_us == pytest.approx(both_frames_us, rel=0.05)
+
+
+@pytest.mark.parametrize("model", ["uno", "mega"])
+def test_both_encoder_lines_changing_at_once_is_reported_once_and_not_counted(emulated, model):
+    bench = emulated(model=model)
+    bench.arm()
+    chip = bench.board.chip
+    chip.drive(chip.wiring.encoder_a, True)
+    chip.drive(chip.wiring.encoder_b, True)
+    assert [(sample.counts, sample.status) for sample in bench.ticks(2)] == [
+        (0, Status.ARMED | Status.MISCOUNT),
+        (0, Status.ARMED),
+    ]
+
+
+def test_a_start_too_far_to_turn_to_is_refused(emulated):
+    with pytest.raises(InputError, match="starts at 2000000000 counts"):
+        emulated(position=2_000_000_000)

@@ -1,0 +1,84 @@
+"""The firmware's timing and size, from the emulator's cycle counts."""
+
+import pytest
+
+from rstloop.firmware_bridge.protocol import Arm, Configure, Status, encode
+from rstloop.hil_tests.emulator import trials
+from rstloop.hil_tests.emulator.trials import MS, Trial
+
+pytestmark = pytest.mark.usefixtures("avr_tools")
+
+
+@pytest.mark.parametrize(("model", "rate"), [("uno", 60_007), ("uno", -60_007), ("mega", 60_007)])
+def test_at_60000_edges_a_second_and_1_khz_nothing_is_lost_late_or_15_us_off(model, rate):
+    load = trials.under_load(rate, 1500, model)
+    assert load.edges >= 90_000
+    assert (load.lost_counts, load.miscounts, load.late) == (0, 0, 0)
+    assert 0 < load.jitter_us < 15
+
+
+def test_an_encoder_too_fast_to_count_is_reported():
+    load = trials.under_load(120_000, 50)
+    assert load.lost_counts > 0
+    assert load.miscounts > 0
+
+
+@pytest.mark.parametrize("ticks", [2, 100])
+def test_the_output_is_off_within_one_tick_of_the_watchdogs_time(ticks):
+    assert (ticks - 1) * 1000 < trials.watchdog_us(ticks, 60_007) <= ticks * 1000
+
+
+def test_a_line_full_of_garbage_never_moves_the_motor():
+    assert trials.garbage_moves(100_000) == 0
+
+
+def test_it_takes_under_half_of_the_unos_flash_and_ram():
+    assert 1024 < trials.flash_bytes() < trials.UNO_FLASH / 2
+    assert 256 < trials.under_load(60_007, 100).ram < len(trials.UNO_RAM) / 2
+
+
+def driving(model="uno", watchdog_ticks=10_000, **settings):
+    trial = Trial(model, watchdog_ticks=watchdog_ticks, **settings)
+    trial.answer(4)
+    assert trial.drive == 0.5
+    return trial
+
+
+@pytest.mark.parametrize("model", ["uno", "mega"])
+@pytest.mark.parametrize(("period_ms", "within_ms"), [(1, 2), (50, 17)], ids=["tick", "watchdog"])
+def test_a_hung_main_loop_is_cut_off_and_stays_off(model, period_ms, within_ms):
+    trial = driving(model, period_ms=period_ms)
+    trial.chip.hang(True)
+    trial.run_for(within_ms * MS)
+    assert trial.drive == 0
+    trial.run_for(50 * MS)
+    trial.chip.hang(False)
+    trial.answer(5)
+    assert trial.drive == 0
+    assert trial.samples[-1].status == Status.HUNG
+    assert trial.samples[-1].tick == len(trial.tick_cycles) - 2  # it was never reset
+
+
+@pytest.mark.parametrize("rate", [*range(100_000, 146_000, 1000), 250_000, 1_000_000])
+def test_no_flood_of_edges_keeps_the_motor_running_without_commands(rate):
+    """It may take a swamped chip a few ticks to read the last command, from which the 20 count."""
+    trial = driving(watchdog_ticks=20)
+    trial.spin(rate)
+    trial.run_until_off(patience=28 * MS)
+    assert trial.drive == 0
+    trial.run_for(20 * MS)
+    assert trial.samples[-1].status & (Status.WATCHDOG | Status.HUNG)
+
+
+def test_after_a_flood_of_edges_the_next_run_counts_again():
+    trial = driving()
+    trial.spin(1_000_000)
+    trial.run_for(5 * MS)
+    assert trial.samples[-1].status & Status.HUNG
+    trial.chip.turn(trial.chip.position, 1)
+    trial.chip.receive(encode(Configure(1_000_000, 100, 1)) + encode(Arm()))
+    trial.run_for(5 * MS)
+    before = trial.next_sample().counts
+    trial.chip.turn(trial.chip.position + 10, 1000)
+    trial.run_for(2 * MS)
+    assert (trial.next_sample().counts - before, trial.samples[-1].status) == (10, Status.ARMED)
