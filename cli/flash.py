@@ -1,0 +1,55 @@
+"""`rstloop flash`: build the firmware, and put it on the board."""
+
+import shlex
+
+import click
+
+from rstloop.cli.output import examples, say
+from rstloop.errors import InputError
+
+
+@click.command(
+    epilog=examples(
+        "rstloop flash",
+        "rstloop flash --rig my.rig.toml",
+        "rstloop flash --board nano --port /dev/ttyUSB0",
+    )
+)
+@click.option(
+    "--rig",
+    "rig_name",
+    metavar="RIG",
+    default="uno",
+    show_default=True,
+    help="Take the board, the baud rate and the port from this rig.",
+)
+@click.option("--board", type=click.Choice(["uno", "nano", "mega"]), help="Instead of the rig's.")
+@click.option("--port", metavar="PORT", help='Instead of the rig\'s: a path, or "auto".')
+@click.option("-o", "--output", metavar="HEX", help="Save the firmware here, and upload nothing.")
+def command(rig_name: str, board: str | None, port: str | None, output: str | None) -> None:
+    """Build the firmware, and put it on an Uno, a Nano or a Mega.
+
+    It replaces the sketch that is on the board. Only the baud rate is built in: the rest of the
+    rig is sent at each start, so a change to it needs no new upload.
+    """
+    from rstloop.catalog import locate
+    from rstloop.files import refuse_overwriting, write_atomically
+    from rstloop.firmware_bridge.flash import flash
+    from rstloop.firmware_bridge.toolchain import build_firmware
+    from rstloop.rig import Rig
+
+    rig = Rig.load(rig_name)
+    model = board or rig.board.model
+    if output:
+        refuse_overwriting(output, locate(rig_name, "rig"))
+        write_atomically(output, build_firmware(model, rig.baud).read_bytes())
+        say(f"Saved the firmware for the {model.title()} as {output}.")
+        return
+    rig = rig.replace(port=port or rig.port or "auto")
+    if rig.is_simulated:
+        raise InputError(
+            f'port "{rig.port}" is simulated, and needs no upload.',
+            "For a real board, add --port auto.",
+        )
+    used = flash(model, rig.baud, str(rig.port), say)
+    click.echo(f"The firmware is on {used}. Next: rstloop doctor --rig {shlex.quote(rig_name)}")

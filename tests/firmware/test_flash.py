@@ -1,0 +1,202 @@
+"""`rstloop flash`, against stand-ins for the uploaders and a pseudo-terminal for the port."""
+
+import json
+import os
+import shutil
+import sys
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+from click.testing import CliRunner
+
+from rstloop import DeviceError, Rig
+from rstloop.cli.main import rstloop
+from rstloop.firmware_bridge import ports
+from rstloop.firmware_bridge.builds import cached_build
+from rstloop.firmware_bridge.toolchain import SKETCH, build_firmware
+from rstloop.hil_tests.emulator.chip import load_harness
+
+STAND_IN = """\
+#!{python}
+import json, pathlib, sys
+words = [pathlib.Path(sys.argv[0]).name, *sys.argv[1:]]
+with open({log!r}, "a") as log:
+    print(json.dumps(words), file=log)
+if {refuses!r} in words:
+    sys.exit("programmer is not responding")
+if "compile" in words:
+    folder = pathlib.Path(words[words.index("--build-path") + 1])
+    (folder / "rstloop_firmware.ino.hex").write_text(":00000001FF")
+"""
+
+
+class Computer:
+    """One with only the tools that a test installs, and one board on USB."""
+
+    def __init__(self, folder, monkeypatch, port):
+        self.folder, self.port, self.on_usb = folder, port, [port]
+        self._log, self._monkeypatch, self._path = folder / "calls", monkeypatch, os.environ["PATH"]
+        self._log.touch()
+        monkeypatch.setenv("PATH", str(folder))
+        monkeypatch.setattr(ports, "arduino_ports", lambda: self.on_usb)
+
+    def install(self, name, refuses=None):
+        program = self.folder / name
+        program.write_text(
+            STAND_IN.format(python=sys.executable, log=str(self._log), refuses=refuses)
+        )
+        program.chmod(0o755)
+        if name == "arduino-cli":  # what it "builds" must stay out of the real cache
+            self._monkeypatch.setenv("XDG_CACHE_HOME", str(self.folder))
+
+    def install_compilers(self):
+        self._monkeypatch.setenv("PATH", f"{self.folder}:{self._path}")
+
+    def flash(self, *options, status=0):
+        result = CliRunner().invoke(rstloop, ["flash", *map(str, options)], catch_exceptions=False)
+        assert result.exit_code == status, result.output
+        return result.output
+
+    @property
+    def calls(self):
+        return [json.loads(line) for line in self._log.read_text().splitlines()]
+
+
+@pytest.fixture
+def computer(tmp_path, monkeypatch):
+    ends = os.openpty()
+    yield Computer(tmp_path, monkeypatch, os.ttyname(ends[1]))
+    for end in ends:
+        os.close(end)
+
+
+def after(flag, words):
+    return words[words.index(flag) + 1]
+
+
+@pytest.mark.parametrize(
+    ("board", "mcu", "protocol"),
+    [
+        ("uno", "atmega328p", "arduino"),
+        ("nano", "atmega328p", "arduino"),
+        ("mega", "atmega2560", "wiring"),
+    ],
+)
+def test_avrdude_gets_the_very_file_that_the_emulator_runs(
+    avr_tools, computer, board, mcu, protocol
+):
+    computer.install("avrdude")
+    computer.install_compilers()
+    assert f"The firmware is on {computer.port}" in computer.flash("--board", board)
+    (call,) = computer.calls
+    settings = [after(flag, call) for flag in ("-p", "-c", "-b", "-P", "-U")]
+    firmware = build_firmware(board, 500_000)
+    assert settings == [mcu, protocol, "115200", computer.port, f"flash:w:{firmware}:i"]
+
+
+def test_a_nano_that_does_not_answer_is_tried_at_the_old_bootloaders_rate(avr_tools, computer):
+    computer.install("avrdude", refuses="115200")
+    computer.install_compilers()
+    assert "old bootloader" in computer.flash("--board", "nano")
+    assert [after("-b", call) for call in computer.calls] == ["115200", "57600"]
+
+
+def test_arduino_cli_builds_and_uploads_for_the_rigs_board_baud_and_port(computer, tmp_path):
+    computer.install("arduino-cli")
+    computer.on_usb = []
+    rig = Rig.load("uno")
+    rig = rig.replace(port=computer.port, baud=250_000, board=rig.board.replace(model="mega"))
+    rig.save(tmp_path / "my.toml")
+    computer.flash("--rig", tmp_path / "my.toml")
+    build, upload = computer.calls
+    assert (build[1], build[-1], upload[1]) == ("compile", str(SKETCH), "upload")
+    assert after("--build-property", build) == "compiler.cpp.extra_flags=-DRSTLOOP_BAUD=250000"
+    assert after("--fqbn", build) == after("--fqbn", upload) == "arduino:avr:mega:cpu=atmega2560"
+    assert after("--port", upload) == computer.port
+    assert Path(after("--input-file", upload)).read_text() == ":00000001FF"
+
+
+def test_a_failed_upload_shows_the_tools_words_after_both_bootloaders(computer):
+    computer.install("arduino-cli", refuses="upload")
+    output = computer.flash("--board", "nano", status=1)
+    assert "the upload failed" in output
+    assert "programmer is not responding" in output
+    assert after("--fqbn", computer.calls[-1]) == "arduino:avr:nano:cpu=atmega328old"
+
+
+def test_a_failed_build_names_the_core_and_uploads_nothing(computer):
+    computer.install("arduino-cli", refuses="compile")
+    assert "core install arduino:avr" in computer.flash(status=1)
+    assert len(computer.calls) == 1
+
+
+@pytest.mark.parametrize("installed", [[], ["avrdude"]])
+def test_missing_tools_are_named_with_their_packages(computer, installed):
+    for tool in installed:
+        computer.install(tool)
+    assert "arduino-builder arduino-core-avr gcc-avr avr-libc" in computer.flash(status=1)
+
+
+def test_the_emulator_without_a_compiler_names_its_packages(computer, monkeypatch):
+    monkeypatch.setenv("XDG_CACHE_HOME", str(computer.folder))
+    with pytest.raises(DeviceError, match=r"apt install .*libsimavr-dev"):
+        load_harness.__wrapped__()
+
+
+def test_no_board_is_erased_on_a_guess(computer):
+    computer.install("arduino-cli")
+    computer.on_usb = []
+    assert "no Arduino was found" in computer.flash(status=1)
+    computer.on_usb = ["/dev/first", "/dev/second"]
+    assert "/dev/first, /dev/second" in computer.flash(status=1)
+    assert "no such port" in computer.flash("--port", computer.folder / "absent", status=1)
+    assert "simulated" in computer.flash("--rig", "sim", status=2)
+    assert computer.calls == []
+
+
+def test_a_port_that_a_loop_is_using_is_left_alone(computer):
+    computer.install("arduino-cli")
+    with ports.open_port(computer.port, 500_000):
+        assert "another program is using" in computer.flash(status=1)
+    assert computer.calls == []
+
+
+@pytest.mark.parametrize("baud", [300, 230_400, 921_600, 12_000_000])
+def test_a_baud_rate_that_the_chip_cannot_make_is_refused(computer, tmp_path, baud):
+    computer.install("arduino-cli")
+    Rig.load("uno").replace(baud=baud).save(tmp_path / "my.toml")
+    assert f"baud rate of {baud}" in computer.flash("--rig", tmp_path / "my.toml", status=2)
+
+
+def test_the_firmware_can_be_saved_with_no_board(avr_tools, cli, tmp_path):
+    cli("flash", "--board", "mega", "-o", "mega.hex")
+    assert (tmp_path / "mega.hex").read_bytes() == build_firmware("mega", 500_000).read_bytes()
+
+
+class TestCache:
+    @pytest.fixture(autouse=True)
+    def source(self, tmp_path, monkeypatch):
+        monkeypatch.setenv("XDG_CACHE_HOME", str(tmp_path / "cache"))
+        return Path(shutil.copy(SKETCH / "ring.h", tmp_path))
+
+    def test_a_build_is_kept_until_a_source_or_a_setting_changes(self, source):
+        def build(setting, result):
+            return cached_build("x", [source], [setting], lambda: result).read_bytes()
+
+        assert (build(1, b"a"), build(1, b"b"), build(2, b"c")) == (b"a", b"a", b"c")
+        source.write_text("changed")
+        assert build(1, b"d") == b"d"
+
+    def test_builds_that_race_all_see_a_whole_file(self, source):
+        content = bytes(range(256)) * 4096
+
+        def build(_):
+            return cached_build("x", [source], [], lambda: content).read_bytes()
+
+        with ThreadPoolExecutor(8) as pool:
+            assert set(pool.map(build, range(16))) == {content}
+
+    def test_a_cache_that_cannot_be_written_is_done_without(self, source, tmp_path):
+        (tmp_path / "cache").write_text("a file, where a folder should be")
+        assert cached_build("x", [source], [], lambda: b"a").read_bytes() == b"a"
