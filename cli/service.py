@@ -1,0 +1,44 @@
+"""`rstloop service`: the systemd unit that runs a controller from boot."""
+
+import shlex
+from pathlib import Path
+
+import click
+
+from rstloop.cli.output import examples, say
+
+
+@click.command(
+    epilog=examples(
+        "rstloop service speed.toml --rig my.rig.toml --reference 60rpm -o rstloop.service"
+    )
+)
+@click.argument("controller")
+@click.option("--rig", metavar="RIG", required=True, help="The rig to run it on.")
+@click.option("--reference", metavar="X", help="As for `rstloop run`.")
+@click.option("--user", metavar="NAME", help="Who runs it: you, by default. Never root.")
+@click.option("-o", "--output", metavar="UNIT", help="Write it here, instead of printing it.")
+def command(
+    controller: str, rig: str, reference: str | None, user: str | None, output: str | None
+) -> None:
+    """Make a systemd unit that runs a controller from boot, with real-time rights.
+
+    It installs nothing. After a trip, the service stays stopped until it is started again.
+    """
+    from rstloop.catalog import locate
+    from rstloop.files import refuse_overwriting, write_atomically
+    from rstloop.workbench.service import service_unit
+
+    unit = service_unit(controller, rig, reference=reference, user=user)
+    if not output:
+        click.echo(unit, nl=False)
+        return
+    inputs = locate(controller, "controller", "design"), locate(rig, "rig")
+    refuse_overwriting(output, *inputs, *([reference] if reference else []))
+    write_atomically(output, unit)
+    say(
+        f"Wrote {output}. To start the motor now, and at every boot:\n"
+        f"  sudo cp {shlex.quote(str(Path(output)))} /etc/systemd/system/rstloop.service\n"
+        "  sudo systemctl daemon-reload\n"
+        "  sudo systemctl enable --now rstloop"
+    )
