@@ -116,6 +116,11 @@ def check(
     unit into volts and radians. `omega` lists the frequencies for `Check.at`.
     """
     if isinstance(design, RST):
+        if "uncertainty" in design.extras and plant is None and uncertainty is None:
+            warn(
+                f"{design.name or 'the controller'}: a bare set is checked without its uncertainty.",
+                "Check what rstloop.design.load_design gives instead.",
+            )
         design = Design(design.name, design)
     with located(design.name):
         loop, family = _closed(design, plant and as_plant(plant), uncertainty)

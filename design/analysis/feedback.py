@@ -9,13 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from rstloop.design.analysis.search import log_grid, refined
-from rstloop.design.analysis.transfer import Complexes, Transfer, evaluator
+from rstloop.design.analysis.transfer import Complexes, Evaluator, Transfer
 from rstloop.design.domain import Domain
 from rstloop.design.poles import unstable_roots
 from rstloop.design.result import ContinuousRST
 from rstloop.errors import InputError
 from rstloop.plant import Plant, SampledPlant
-from rstloop.poly import Floats, Poly
+from rstloop.poly import WORKING_DIGITS, Floats, Poly
 from rstloop.rst import RST
 from rstloop.stability import is_stable
 
@@ -78,14 +78,12 @@ class Feedback:
 
     def sensitivity(self, omega: Floats) -> Complexes:
         """S0 = 1/(1 + L). The complementary sensitivity is T0 = 1 − S0."""
-        ar, bs = self.terms(1j * omega)
         with np.errstate(all="ignore"):
-            return ar / (ar + bs)
+            return self.terms(1j * omega)[0] / self._chi(1j * omega)
 
     def complementary(self, omega: Floats) -> Complexes:
-        ar, bs = self.terms(1j * omega)
         with np.errstate(all="ignore"):
-            return bs / (ar + bs)
+            return self.terms(1j * omega)[1] / self._chi(1j * omega)
 
     def terms(self, s: Complexes) -> tuple[Complexes, Complexes]:
         """A·R and B·S."""
@@ -99,7 +97,19 @@ class Feedback:
         if isinstance(self.controller, RST):  # a load does not wait for the io_delay
             load *= np.exp(s * self.controller.io_delay * self.controller.period)
         with np.errstate(all="ignore"):
-            return np.array([b * t, a * t, load, a * on_y]) / (a * r + b * on_y)
+            return np.array([b * t, a * t, load, a * on_y]) / self._chi(s)
+
+    def _chi(self, s: Complexes) -> Complexes:
+        """A·R + B·S: from its own coefficients if it has any, since the two terms may cancel."""
+        if self.period is None and self.plant.delay:
+            ar, bs = self.terms(s)
+            return ar + bs
+        powers_of_q = self._order - self.plant.den.degree - self.from_y.den.degree
+        return self._polynomial(s) * np.exp(-s * powers_of_q * (self.period or 0))
+
+    @cached_property
+    def _polynomial(self) -> Evaluator:
+        return Evaluator(self.characteristic, self.period, WORKING_DIGITS)
 
     @cached_property
     def characteristic(self) -> Poly:
@@ -112,7 +122,7 @@ class Feedback:
     def span(self) -> tuple[float, float]:
         """Rough bounds on the frequencies at which anything happens."""
         parts = [self.plant.bottom, self.plant.zeros_part, self.from_y.bottom]
-        parts += [self.from_y.zeros_part, evaluator(self.characteristic, self.period)]
+        parts += [self.from_y.zeros_part, self._polynomial]
         marks = [w for part in parts for w in part.span if 0 < w < math.inf]
         marks += [1 / time for time in (abs(self.plant.delay), self.period) if time]
         slowest = min(marks, default=1.0)
@@ -150,8 +160,7 @@ class Feedback:
         s = 1j * omega
         a, b = self.plant.bottom(s), self.plant.zeros_part(s)
         r, on_y = self.from_y.bottom(s), self.from_y.zeros_part(s)
-        late = np.exp(-s * (self.plant.delay + self.from_y.delay))
-        return np.array([a, b, r, on_y, a * r + b * on_y * late])
+        return np.array([a, b, r, on_y, self._chi(s)])
 
     @cached_property
     def gain_at_infinity(self) -> float:

@@ -87,8 +87,8 @@ def _phase_margins(loop: Feedback) -> tuple[Crossing, ...]:
         return np.abs(loop.gain(omega)) - 1
 
     # A peak that only just passes 1 has both of its crossings between two points of the grid.
-    grazes = summits(lambda w: -np.abs(excess(w)), loop.omega, 16)
-    omega = sign_changes(excess, np.union1d(loop.omega, np.outer(grazes, [0.9999, 1]).ravel()))
+    grazes = np.r_[summits(excess, loop.omega, 64), summits(lambda w: -excess(w), loop.omega, 64)]
+    omega = sign_changes(excess, np.union1d(loop.omega, grazes))
     return _crossings(omega, np.angle(-loop.gain(omega), deg=True).astype(float))
 
 

@@ -13,7 +13,7 @@ Curve: TypeAlias = Callable[[Floats], Floats]
 _POINTS_A_DECADE = 30
 _LARGEST_CHANGE = 0.2  # of a factor, from one point of a grid to the next
 _NARROWEST = 1e-11
-_MOST_POINTS = 200_000
+_MOST_POINTS = 60_000
 _NOISE = 1e-11
 _SLICES = np.linspace(0, 1, 17)
 

@@ -18,6 +18,7 @@ from rstloop.poly import STORED_DIGITS, Floats, Poly, mp
 Complexes: TypeAlias = NDArray[np.complexfloating[Any, Any]]
 
 _BITS = 400  # of the whole numbers in which a polynomial is shifted
+_MOST_TERMS = 128  # in δ. The rest would overflow, and are negligible while |δ|·order < 20.
 
 
 class Evaluator:
@@ -27,10 +28,11 @@ class Evaluator:
     Far from 1 it is the other way round. So each point takes the form with the smaller terms.
     """
 
-    def __init__(self, poly: Poly, period: float | None) -> None:
+    def __init__(self, poly: Poly, period: float | None, digits: int = STORED_DIGITS) -> None:
+        """A root that is at q = 1 to that many `digits` is taken to be an integrator."""
         self.period = period
         self.plain = np.asarray(poly)
-        self.local = self.plain if period is None else _about_one(poly)
+        self.local = self.plain if period is None else _about_one(poly, digits)
 
     def __call__(self, s: Complexes) -> Complexes:
         if self.period is None:
@@ -45,7 +47,7 @@ class Evaluator:
     @cached_property
     def _reach(self) -> float:
         """The |δ| up to which the terms in δ are the smaller."""
-        sizes = np.geomspace(1e-4, 2, 64)
+        sizes = np.geomspace(1e-4, 2 if len(self.plain) <= _MOST_TERMS else 20 / len(self.plain))
         smaller = np.polyval(np.abs(self.local), sizes) <= np.abs(self.plain).sum()
         return float(sizes[smaller].max(initial=sizes[0]))
 
@@ -74,15 +76,15 @@ def _horner(coeffs: Floats, x: Complexes) -> Complexes:
     return total
 
 
-def _about_one(poly: Poly) -> Floats:
-    """The coefficients of p(1 + δ). An integrator that only a file's last digit spoils is kept."""
+def _about_one(poly: Poly, digits: int) -> Floats:
+    """The coefficients of p(1 + δ)."""
     if not poly:
         return np.zeros(1)
     exponent = max(int(mp.mag(c)) for c in poly.coeffs if c) - _BITS
     row = [int(mp.ldexp(c, -exponent)) for c in poly.coeffs]
-    noise = sum(map(abs, row)) // 10 ** (STORED_DIGITS - 3)
+    noise = sum(map(abs, row)) // 10 ** (digits - 3)
     ascending: list[int] = []
-    while row:
+    while row and len(ascending) < _MOST_TERMS:
         *row, remainder = accumulate(row)  # divide by q − 1
         is_noise = abs(remainder) <= noise and not any(ascending)
         ascending.append(0 if is_noise else remainder)

@@ -50,8 +50,8 @@ def cautions(loop: Feedback, margins: Margins) -> tuple[str, ...]:
     if margins.stable and margins.modulus_margin < LOW_MODULUS_MARGIN:
         found.append(
             f"the modulus margin is {margins.modulus_margin:.3g}, below {LOW_MODULUS_MARGIN}: "
-            f"disturbances near {margins.modulus_rad_s:.3g} rad/s grow "
-            f"{1 / margins.modulus_margin:.3g} times. A slower design usually has more."
+            f"the loop amplifies disturbances near {margins.modulus_rad_s:.3g} rad/s, and bears "
+            "little error in its model there. Try other poles, or a bandwidth instead."
         )
     if controller_grows(loop):
         found.append(

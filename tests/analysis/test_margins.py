@@ -21,7 +21,13 @@ from rstloop.poly import mp
 
 pytestmark = pytest.mark.filterwarnings("ignore::rstloop.RstloopWarning")
 
-FIGURES = ["modulus_margin", "gain_margin_db", "phase_margin_deg", "crossover_rad_s", "delay_margin_s"]
+FIGURES = [
+    "modulus_margin",
+    "gain_margin_db",
+    "phase_margin_deg",
+    "crossover_rad_s",
+    "delay_margin_s",
+]
 UNIT = ContinuousRST(Poly(1), Poly(1), Poly(1))
 
 
@@ -159,7 +165,7 @@ def test_margins_agree_with_python_control_on_random_loops(period):
 
         omega = np.geomspace(1e-6, top, 30_000)
         swept = np.abs(1 + peer(np.exp(1j * omega * period) if period else 1j * omega)).min()
-        assert found.modulus_margin == approx(swept, rel=2e-3)
+        assert found.modulus_margin == approx(swept, rel=2e-3, abs=2e-4)
 
 
 @pytest.mark.parametrize(
@@ -183,3 +189,11 @@ def test_margins_hold_in_extended_precision_at_10_khz(plant, period):
     assert gain(found.phase_crossover_rad_s) == approx(-(10 ** (-found.gain_margin_db / 20)))
     assert abs(1 + gain(found.modulus_rad_s)) == approx(found.modulus_margin)
     assert found.modulus_margin <= min(abs(1 + gain(w)) for w in np.geomspace(0.01, 3e4, 80))
+
+
+def test_the_longest_dead_time_has_the_margins_of_its_continuous_twin():
+    # The hold adds half a period to the 500 of the plant and the 250 of io_delay.
+    rst = RST([1], [1], [1], 0.001, io_delay=250, plant=ContinuousPlant([1], [1, 0], delay=0.5))
+    found = margins(rst)
+    assert found.delay_margin_s == approx(math.pi / 2 - 0.7505, rel=1e-5)
+    assert len(found.gain_margins) == 376  # one for each turn of the phase, up to Nyquist

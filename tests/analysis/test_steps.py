@@ -53,10 +53,11 @@ def test_sampled_responses_are_those_of_the_executor(name):
 
 
 def test_a_slow_loop_at_10_khz_is_followed_to_its_end():
-    wish = Place(poles=[-0.3, -0.4, -0.5], observer_poles=[-1, -1.2, -1.4], integral=True)
+    wish = Place(bandwidth=0.3, integral=True)
     rst = wish.design(ContinuousPlant([0.01], [0.005, 0.06, 0.1001, 0]), 1e-4, io_delay=1).rst
     y = respond(rst, np.ones(400_000)).y
     settled = (np.flatnonzero(abs(y - 1) > 0.02)[-1] + 1) * 1e-4
+    assert 5 < settled < 30
     assert check(rst).steps.settling_time_s == approx(settled, rel=0.01)
 
 

@@ -1,0 +1,123 @@
+"""Magnitudes over frequency: the sensitivities, the robustness test, and the mismatch."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from rstloop.design.analysis.check import Check
+from rstloop.errors import InputError
+from rstloop.poly import Floats
+from rstloop.workbench.report.drawing import (
+    BLUE,
+    GREY,
+    ORANGE,
+    RED,
+    Checkable,
+    add_legend,
+    as_check,
+    panels,
+    shown,
+    thinned,
+)
+
+_DECADES_SHOWN = 4  # of magnitude, below the highest point
+
+
+def plot_sensitivities(*loops: Checkable) -> Figure:
+    """The four transfer functions that tell all about a loop."""
+    figure, all_axes = panels((11, 5.4), 2, 2, sharex=True)
+    every = shown(loops)
+    for one in every:
+        omega, loop = _frequencies([x.check for x in every], one.check), one.check.loop
+        _, _, load, noise = loop.closed(1j * omega)
+        curves = (loop.sensitivity(omega), loop.complementary(omega), load, noise)
+        for axes, curve in zip(all_axes, curves, strict=True):
+            axes.loglog(*thinned(omega, np.abs(curve)), color=one.colour, label=one.label)
+    all_axes[0].axhline(2, color=RED, linestyle=":", label="a modulus margin of 0.5")
+    titles = ("|S0|: a disturbance at y, to y", "|T0|: noise to y", "a load to y", "noise to u")
+    for axes, title in zip(all_axes, titles, strict=True):
+        _finish(axes, title, labelled=axes in all_axes[2:])
+    add_legend(figure)
+    return figure
+
+
+def plot_robustness(*loops: Checkable) -> Figure:
+    """|T0| against 1/ℓ. A loop is robustly stable if the first stays under the second."""
+    figure, (axes,) = panels((5.5, 4.8))
+    every = [one for one in shown(loops) if one.check.robustness]
+    if not every:
+        raise _no_uncertainty()
+    for one in every:
+        assert one.check.robustness
+        disks = one.check.disks(_frequencies([x.check for x in every], one.check))
+        gain, limit = np.abs(disks.complementary), 1 / np.maximum(disks.radius, 1e-9)
+        whose, alone = f", {one.label}" * (len(loops) > 1), len(loops) == 1
+        axes.loglog(*thinned(disks.omega, gain), color=one.colour, label=f"|T0|{whose}")
+        colour = RED if alone else one.colour
+        axes.loglog(*thinned(disks.omega, limit), "--", color=colour, label=f"1/ℓ{whose}")
+        if alone:
+            peak, at = one.check.robustness.peak, one.check.robustness.peak_rad_s
+            at = float(np.clip(at, disks.omega[0], disks.omega[-1]))
+            axes.axvline(at, color=GREY, linestyle=":", label=f"ℓ·|T0| peaks at {peak:.4g}")
+    _finish(axes, "robust stability: |T0| under 1/ℓ")
+    axes.set_ylim(0.02, min(max(axes.get_ylim()[1], 3), 30))
+    add_legend(figure, columns=3 if len(loops) == 1 else 2)
+    return figure
+
+
+def plot_mismatch(loop: Checkable) -> Figure:
+    """What feedback does to the uncertainty, and how far a real response can be from the model's."""
+    check = as_check(loop)
+    if check.family is None:
+        raise _no_uncertainty()
+    figure, (radii, command, load) = panels((11, 3.5), columns=3)
+    disks = check.disks(_frequencies([check], check))
+    for axes, values, colour, style, label in (
+        (radii, disks.radius, ORANGE, "-", "without feedback: ℓ"),
+        (radii, disks.closed_loop_radius, BLUE, "-", "with feedback: ℓT"),
+        (radii, disks.tight_radius, BLUE, ":", "about the best centre: ℓT1"),
+        (command, disks.open_loop_mismatch, ORANGE, "-", None),
+        (command, disks.command_mismatch, BLUE, "-", None),
+        (load, disks.disturbance_mismatch, BLUE, "-", None),
+    ):
+        finite = np.where(np.isfinite(values) & (values > 0), values, np.nan)
+        axes.plot(*thinned(disks.omega, finite), style, color=colour, label=label)
+    titles = ("relative radius", "mismatch in y, per unit of uc", "mismatch in y, per unit of load")
+    for axes, title in zip((radii, command, load), titles, strict=True):
+        axes.set_xscale("log")
+        if np.isfinite(axes.dataLim.ymax):
+            axes.set_yscale("log")
+        _finish(axes, title)
+    add_legend(figure)
+    return figure
+
+
+def _no_uncertainty() -> InputError:
+    return InputError("there is no uncertainty to plot.", "Give the design an [uncertainty].")
+
+
+def _frequencies(all_checks: Sequence[Check], check: Check) -> Floats:
+    """The points of `check`'s grid within two decades of where any of the loops acts."""
+    marks = [omega for one in all_checks for omega in _landmarks(one)]
+    low, high = min(marks) / 100, max(marks) * 100
+    if check.loop.period:
+        high = min(high, math.pi / check.loop.period)
+        low = min(low, high / 100)
+    omega = check.family.grid(check.loop.omega) if check.family else check.loop.omega
+    return np.union1d(omega[(omega > low) & (omega < high)], np.geomspace(low, high, 300))
+
+
+def _landmarks(check: Check) -> list[float]:
+    return [omega for omega, _ in check.margins.phase_margins] or list(check.loop.span)
+
+
+def _finish(axes: Axes, title: str, labelled: bool = True) -> None:
+    axes.set_title(title, fontsize=10)
+    axes.margins(x=0)
+    if labelled:
+        axes.set_xlabel("frequency (rad/s)")
+    if axes.get_yscale() == "log" and 0 < (top := axes.dataLim.ymax) < math.inf:
+        axes.set_ylim(max(axes.dataLim.ymin, top / 10**_DECADES_SHOWN) / 1.5, top * 1.5)

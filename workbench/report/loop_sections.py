@@ -1,0 +1,88 @@
+"""The part of a report that is about one controller, or about several side by side."""
+
+from collections.abc import Iterator, Sequence
+
+from rstloop.design.analysis import summary
+from rstloop.design.analysis.check import Check
+from rstloop.design.analysis.verdict import LOW_MODULUS_MARGIN
+from rstloop.workbench.report.frequency_plots import (
+    plot_mismatch,
+    plot_robustness,
+    plot_sensitivities,
+)
+from rstloop.workbench.report.markup import (
+    Grade,
+    Html,
+    banner,
+    heading,
+    picture,
+    side_by_side,
+    table,
+)
+from rstloop.workbench.report.plane_plots import plot_nyquist, plot_poles
+from rstloop.workbench.report.step_plots import plot_steps
+
+
+def verdicts(checks: Sequence[Check]) -> Iterator[Html]:
+    for name, check in zip(_names(checks), checks, strict=True):
+        headline = f"{name}: {check.verdict}" if name else check.verdict
+        yield banner(_grade(check), headline, check.cautions + check.notes)
+
+
+def loop_sections(checks: Sequence[Check]) -> Iterator[Html]:
+    yield heading("Step and load")
+    yield picture(
+        plot_steps(*checks),
+        "The linear loop, from rest. A load is a step that is added to the plant's input.",
+    )
+    yield heading("Figures")
+    yield table(summary.side_by_side(checks), ["", *_names(checks)] if checks[1:] else ())
+    yield from _margins(checks)
+    yield heading("Sensitivities")
+    yield picture(
+        plot_sensitivities(*checks),
+        "The gain from each disturbance, with the nominal plant. Where |S0| is above 1, feedback "
+        "makes a disturbance worse.",
+    )
+    yield heading("Poles")
+    approximate = any(check.loop.period is None and check.loop.plant.delay for check in checks)
+    yield picture(
+        plot_poles(*checks),
+        "The poles with the nominal plant. A stable one lies left of the red line, or inside the "
+        "red circle." + " A dead time in s is shown by its Padé approximation." * approximate,
+    )
+
+
+def _margins(checks: Sequence[Check]) -> Iterator[Html]:
+    yield heading("Margins and robustness")
+    nyquist = "The loop gain. Its distance from the cross at −1 is the modulus margin."
+    if not any(check.robustness for check in checks):
+        yield picture(plot_nyquist(*checks), nyquist)
+        return
+    disks = " Each disk covers the whole family at one frequency." * (len(checks) == 1)
+    yield side_by_side(
+        picture(plot_nyquist(*checks), nyquist + disks),
+        picture(
+            plot_robustness(*checks),
+            "|T0| against 1/ℓ. Where the two curves meet, a disk touches −1.",
+        ),
+    )
+    if len(checks) == 1:
+        yield picture(
+            plot_mismatch(checks[0]),
+            "Bounds on how far a real response is from the nominal one. Feedback shrinks the "
+            "uncertainty where blue is under orange. In a gap, no bound holds.",
+        )
+
+
+def _names(checks: Sequence[Check]) -> list[str]:
+    return (
+        summary.short_names([check.name for check in checks]) if checks[1:] else [""] * len(checks)
+    )
+
+
+def _grade(check: Check) -> Grade:
+    if not check.passed:
+        return "bad"
+    fragile = check.robustness and check.robustness.worst.modulus_margin < LOW_MODULUS_MARGIN
+    return "doubtful" if check.cautions or fragile else "good"

@@ -1,0 +1,44 @@
+"""The signals of a run, from a whole `Run` or from a log that has lost its side file."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rstloop.poly import Floats
+from rstloop.recordings.table import Columns
+
+if TYPE_CHECKING:  # the runtime brings numba, which a page about a controller need not wait for
+    from rstloop.runtime.run import Run
+
+_EVENTS = ("late", "lost")
+
+
+@dataclass(frozen=True)
+class Traces:
+    t: Floats
+    uc: Floats
+    y: Floats
+    u: Floats
+    events: dict[str, NDArray[np.bool_]]  # those of "saturated", "late" and "lost" that are known
+    predicted: tuple[Floats, Floats] | None = None  # y and u
+    limits: tuple[float, ...] = ()
+    unit: str = ""
+
+    @classmethod
+    def of_run(cls, run: Run) -> Traces:
+        low, high = run.rig.limits
+        near = 1e-9 * (high - low)
+        events = {"saturated": (run.u <= low + near) | (run.u >= high - near)}
+        events |= {name: np.asarray(run.rows[name]) for name in _EVENTS}
+        unit = {"position": "rad", "speed": "rad/s"}[run.rst.measure] * bool(run.rig.counts_per_rev)
+        return cls(run.t, run.uc, run.y, run.u, events, run.predicted(), (low, high), unit)
+
+    @classmethod
+    def of_columns(cls, columns: Columns) -> Traces:
+        timed = np.isfinite(columns["t"])
+        t, uc, y, u = (columns[name][timed] for name in ("t", "uc", "y", "u"))
+        return cls(t, uc, y, u, {x: columns[x][timed] > 0 for x in _EVENTS if x in columns})

@@ -1,0 +1,103 @@
+"""From designs, controllers, runs and their files to one page."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeAlias
+
+from rstloop.catalog import locate
+from rstloop.design.analysis.check import Check
+from rstloop.design.analysis.files import check_files
+from rstloop.design.analysis.summary import short_names
+from rstloop.design.result import Design
+from rstloop.errors import InputError
+from rstloop.files import PathLike, refuse_overwriting, write_atomically
+from rstloop.recordings.columns import read_columns
+from rstloop.recordings.table import Columns
+from rstloop.rst import RST
+from rstloop.toml_files import read_toml
+from rstloop.workbench.report.drawing import as_check
+from rstloop.workbench.report.log_sections import column_sections, run_sections
+from rstloop.workbench.report.loop_sections import loop_sections, verdicts
+from rstloop.workbench.report.markup import Html, heading, page
+
+if TYPE_CHECKING:
+    from rstloop.runtime.run import Run
+
+Source: TypeAlias = "Check | Design | RST | Run | PathLike"
+
+MAX_SOURCES = 16
+
+
+def write_report(
+    sources: Source | Sequence[Source],
+    path: PathLike,
+    *,
+    title: str = "",
+    against: PathLike | None = None,
+    rig: PathLike | None = None,
+) -> list[Check]:
+    """Write one HTML file that opens offline, and return the checks of its controllers.
+
+    A source is a `Design`, an `RST`, a `Check`, a `Run`, or the name of a design, a controller or
+    a log. Controllers are shown side by side, and runs follow them. `against` and `rig` are those
+    of `rstloop check`, for the controllers that are given by name.
+    """
+    listed = (
+        list(sources)
+        if isinstance(sources, Sequence) and not isinstance(sources, str)
+        else [sources]
+    )
+    if not 0 < len(listed) <= MAX_SOURCES:
+        raise InputError(f"a report takes from 1 to {MAX_SOURCES} sources, not {len(listed)}.")
+    files = [x for x in (*listed, against, rig) if isinstance(x, str | os.PathLike)]
+    refuse_overwriting(path, *files, *(f"{os.fspath(x)}.toml" for x in files))
+
+    checks: list[Check] = []
+    logs: list[tuple[str, Run | Columns]] = []
+    for source in listed:
+        if isinstance(source, Check | Design | RST):
+            checks.append(as_check(source))
+        elif not isinstance(source, str | os.PathLike):
+            logs.append(("the run", source))
+        elif log := _log_named(source):
+            logs.append((log.name, _read_log(log)))
+        else:
+            checks += check_files([source], against=against, rig=rig)
+    names = short_names([check.name for check in checks]) + [name for name, _ in logs]
+    write_atomically(path, page(title or ", ".join(names), _sections(checks, logs)))
+    return checks
+
+
+def _sections(checks: list[Check], logs: list[tuple[str, Run | Columns]]) -> Iterator[Html]:
+    if checks:
+        yield from verdicts(checks)
+        yield from loop_sections(checks)
+    for name, log in logs:
+        if checks or logs[1:]:
+            yield heading(f"What happened in {name}")
+        yield from column_sections(log) if isinstance(log, Columns) else run_sections(log)
+
+
+def _log_named(name: PathLike) -> Path | None:
+    """The log that a name stands for, or None for a controller. A side file stands for its log."""
+    path = locate(name, "controller", "design")
+    try:
+        raw = read_toml(path)
+    except InputError:
+        if path.suffix.lower() == ".toml":
+            raise
+        return path
+    if "run" in raw and "controller" in raw:
+        return path.with_suffix("")
+    return None if raw or path.suffix.lower() == ".toml" else path
+
+
+def _read_log(path: Path) -> Run | Columns:
+    if not os.path.isfile(f"{path}.toml"):  # noqa: PTH113, which never raises
+        return read_columns(path)
+    from rstloop.runtime.run import Run
+
+    return Run.load(path)
