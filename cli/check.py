@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import click
@@ -72,14 +71,19 @@ def command(
 
 def show(*checks: Check) -> None:
     """Print one table, with a column for each check, and end in the verdicts."""
-    from rstloop.design.analysis.summary import frequency_table, short_names, side_by_side
+    from rstloop.design.analysis.summary import column_names, frequency_table, side_by_side
 
-    names: Sequence[str] = short_names([c.name for c in checks]) if checks[1:] else [""]
+    names = column_names(checks)
     print_table(["", *names], side_by_side(checks))
     for name, check in zip(names, checks, strict=True):
         if len(check.at.omega):
             click.echo(f"\n{name}:" if name else "")
             print_table(*frequency_table(check))
     click.echo()
-    for name, check in zip(names, checks, strict=True):
-        click.echo(f"{name}: {check.verdict}" if name else check.verdict)
+    show_verdicts(*checks)
+
+
+def show_verdicts(*checks: Check) -> None:
+    from rstloop.design.analysis.summary import headlines
+
+    click.echo("\n".join(headlines(checks)))

@@ -2,7 +2,7 @@
 
 import click
 
-from rstloop.cli.check import against_option, rig_option
+from rstloop.cli.check import against_option, rig_option, show_verdicts
 from rstloop.cli.output import examples, say
 
 
@@ -33,8 +33,8 @@ def command(files: tuple[str, ...], output: str, against: str | None, rig: str |
     from rstloop.workbench.report import write_report
 
     checks = write_report(files, output, against=against, rig=rig)
-    for check in checks:
-        click.echo(f"{check.name}: {check.verdict}" if checks[1:] else check.verdict)
+    if checks:
+        show_verdicts(*checks)
     say(f"Wrote {output}.")
     if not all(check.passed for check in checks):
         raise click.exceptions.Exit(1)

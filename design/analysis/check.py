@@ -118,8 +118,8 @@ def check(
     if isinstance(design, RST):
         if "uncertainty" in design.extras and plant is None and uncertainty is None:
             warn(
-                f"{design.name or 'the controller'}: a bare set is checked without its uncertainty.",
-                "Check what rstloop.design.load_design gives instead.",
+                f"the uncertainty of {design.name or 'the controller'} is left out of this check.",
+                "A bare RST cannot use it: check what rstloop.design.load_design gives.",
             )
         design = Design(design.name, design)
     with located(design.name):

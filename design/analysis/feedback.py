@@ -103,7 +103,8 @@ class Feedback:
         """A·R + B·S: from its own coefficients if it has any, since the two terms may cancel."""
         if self.period is None and self.plant.delay:
             ar, bs = self.terms(s)
-            return ar + bs
+            total: Complexes = ar + bs
+            return total
         powers_of_q = self._order - self.plant.den.degree - self.from_y.den.degree
         return self._polynomial(s) * np.exp(-s * powers_of_q * (self.period or 0))
 

@@ -19,7 +19,11 @@ from rstloop.poly import Floats
 
 SETTLED = 0.02  # the band of a settling time
 
-_POINTS = 2048  # of a stretch by the BDF2 rule
+_RULES = (
+    (2048, 1e-3),
+    (16384, 1e-3),
+    (65536, 0.05),
+)  # a stretch's points, and the error it may have
 _EXACT_SAMPLES = (512, 4096, 32768)
 _MOST_STRETCHES = 16
 _AT_REST = 2e-3
@@ -43,7 +47,7 @@ class StepFigures:
     static_gain: float  # where y settles
     overshoot_percent: float
     rise_time_s: float  # from 10% to 90%
-    settling_time_s: float  # to within 2%
+    settling_time_s: float  # to within 2%; infinite if it rings too long to be followed
     bandwidth_rad_s: float  # where the command response is 3 dB down
     u_extremes: tuple[float, float]
     load_peak: float
@@ -52,16 +56,21 @@ class StepFigures:
 
 
 def responses(loop: Feedback) -> Responses:
-    """The step responses of a stable loop, until they have come to rest."""
+    """The step responses of a stable loop, until they rest or ring too long to be followed."""
     finals = _finals(loop)
+    floors = 1e-3 * np.nanmax(np.abs(loop.closed(1j * loop.omega)), axis=1)
     t, rows = np.empty(0), np.empty((4, 0))
     for index in range(_MOST_STRETCHES):
-        times, stretch = _stretch(loop, index)
-        new = times > (t[-1] if len(t) else -1)
+        if loop.period and index < len(_EXACT_SAMPLES):
+            times, stretch = _exact_stretch(loop, loop.period, _EXACT_SAMPLES[index])
+        elif following := _ruled_stretch(loop, index, t, rows, floors):
+            times, stretch = following
+        else:
+            break
+        new = times > t.max(initial=-1)
         t, rows = np.r_[t, times[new]], np.c_[rows, stretch[:, new]]
         left = np.abs(stretch[:, len(times) // 2 :] - finals[:, None]).max(axis=1)
-        sizes = np.abs(rows).max(axis=1)
-        if (left <= _AT_REST * sizes).all() and t[-1] > 4 * loop.plant.delay:
+        if (left <= _AT_REST * np.abs(rows).max(axis=1)).all() and t[-1] > 4 * loop.plant.delay:
             break
     return Responses(t, rows[0], rows[1], rows[2], -rows[3])
 
@@ -83,16 +92,29 @@ def pulse_response(values: Complexes) -> Floats:
     return pulses
 
 
-def _stretch(loop: Feedback, index: int) -> tuple[Floats, Floats]:
-    if loop.period and index < len(_EXACT_SAMPLES):
-        count = _EXACT_SAMPLES[index]
-        t, s = np.arange(count, dtype=float) * loop.period, contour(count) / loop.period
-    else:
-        first = _EXACT_SAMPLES[0] * loop.period if loop.period else 1 / loop.span[1]
-        dt, back = first * 8.0**index / _POINTS, -np.expm1(-contour(_POINTS))
-        # The rule takes a step to have come half an interval before its first point.
-        t, s = np.arange(0.5, _POINTS) * dt, (back + back**2 / 2) / dt
-    return t, np.cumsum(pulse_response(loop.closed(s)), axis=1)
+def _exact_stretch(loop: Feedback, period: float, count: int) -> tuple[Floats, Floats]:
+    pulses = pulse_response(loop.closed(contour(count) / period))
+    return np.arange(count, dtype=float) * period, np.cumsum(pulses, axis=1)
+
+
+@np.errstate(all="ignore")
+def _ruled_stretch(
+    loop: Feedback, index: int, t: Floats, rows: Floats, floors: Floats
+) -> tuple[Floats, Floats] | None:
+    """The rule damps a swing that it has too few points for: take enough to repeat `rows`."""
+    length = 8.0**index * (_EXACT_SAMPLES[0] * loop.period if loop.period else 1 / loop.span[1])
+    late = t > t.max(initial=0) / 2
+    for count, tolerance in _RULES:
+        dt, back = length / count, -np.expm1(-contour(count))
+        stretch = np.cumsum(pulse_response(loop.closed((back + back**2 / 2) / dt)), axis=1)
+        times = np.arange(0.5, count) * dt  # the rule's step comes half an interval early
+        if not late.any():
+            return times, stretch
+        again = np.array([np.interp(t[late], times, row) for row in stretch])
+        sizes = np.maximum(np.abs(rows).max(axis=1), floors)
+        if (np.abs(again - rows[:, late]).mean(axis=1) <= tolerance * sizes).all():
+            return times, stretch
+    return None
 
 
 def step_figures(loop: Feedback) -> StepFigures:

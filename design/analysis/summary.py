@@ -25,6 +25,16 @@ def side_by_side(checks: Sequence[Check]) -> list[list[str]]:
     return [[label, *(column.get(label, "") for column in columns)] for label in labels]
 
 
+def column_names(checks: Sequence[Check]) -> list[str]:
+    """What tells several apart. One alone needs no name."""
+    return short_names([check.name for check in checks]) if len(checks) != 1 else [""]
+
+
+def headlines(checks: Sequence[Check]) -> list[str]:
+    pairs = zip(column_names(checks), checks, strict=True)
+    return [f"{name}: {check.verdict}" if name else check.verdict for name, check in pairs]
+
+
 def short_names(names: Sequence[str]) -> list[str]:
     """File names without their folders and endings, as far as that keeps them apart."""
     stems = [re.sub(r"(\.controller|\.design)?\.toml$", "", PurePath(x).name) for x in names]
@@ -99,7 +109,8 @@ def _step_rows(steps: StepFigures) -> Iterator[Row]:
         limited = math.isfinite(steps.bandwidth_rad_s)
         yield "bandwidth", f"{figure(steps.bandwidth_rad_s)} rad/s" if limited else "unlimited"
         yield "rise time, 10 to 90%", duration(steps.rise_time_s)
-        yield "settling time, 2%", duration(steps.settling_time_s)
+        settles = math.isfinite(steps.settling_time_s)
+        yield "settling time, 2%", duration(steps.settling_time_s) if settles else "very long"
         yield "overshoot", f"{steps.overshoot_percent:.1f}%"
     error = 100 * (1 - steps.static_gain)
     yield "static error", f"{figure(error)}%" if abs(error) > 1e-6 else "none"

@@ -35,6 +35,12 @@ def test_a_second_order_loop_overshoots_as_its_damping_says(zeta):
     assert steps.overshoot_percent == approx(right, abs=0.02)
 
 
+@pytest.mark.parametrize("zeta", [0.05, 0.005])
+def test_a_loop_that_rings_for_long_settles_when_its_envelope_does(zeta):
+    steps = check(Design("", None, UNIT, ContinuousPlant([1], [1, 2 * zeta, 0]))).steps
+    assert steps.settling_time_s == approx(math.log(50) / zeta, rel=0.04)
+
+
 def test_a_continuous_dead_time_is_followed_step_by_step():
     # y′(t) = (1 − y(t − 1))/2 gives y = (t − 1)/2 − (t − 2)₊²/8 up to t = 3.
     steps = responses(Feedback.of(UNIT, ContinuousPlant([0.5], [1, 0], 1.0)))

@@ -79,10 +79,8 @@ def add_legend(figure: Figure, columns: int = 5) -> None:
             x: handle for x, handle in zip(labels, handles, strict=True) if x not in entries
         }
     if entries:
-        place = "outside lower center"
-        figure.legend(
-            entries.values(), entries, loc=place, ncols=columns, frameon=False, fontsize=9
-        )
+        look: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": 9}
+        figure.legend(entries.values(), entries.keys(), loc="outside lower center", **look)
 
 
 def say_in(axes: Axes, words: str) -> None:

@@ -69,7 +69,7 @@ def plot_robustness(*loops: Checkable) -> Figure:
 
 
 def plot_mismatch(loop: Checkable) -> Figure:
-    """What feedback does to the uncertainty, and how far a real response can be from the model's."""
+    """What feedback does to the uncertainty, and how far a real response can be from y0."""
     check = as_check(loop)
     if check.family is None:
         raise _no_uncertainty()
@@ -86,11 +86,13 @@ def plot_mismatch(loop: Checkable) -> Figure:
         finite = np.where(np.isfinite(values) & (values > 0), values, np.nan)
         axes.plot(*thinned(disks.omega, finite), style, color=colour, label=label)
     titles = ("relative radius", "mismatch in y, per unit of uc", "mismatch in y, per unit of load")
-    for axes, title in zip((radii, command, load), titles, strict=True):
+    # Near the limit of robustness ℓT has a spike, which would flatten all else.
+    ceilings = (30, 30, 30 * np.abs(disks.disturbance).max())
+    for axes, title, ceiling in zip((radii, command, load), titles, ceilings, strict=True):
         axes.set_xscale("log")
         if np.isfinite(axes.dataLim.ymax):
             axes.set_yscale("log")
-        _finish(axes, title)
+        _finish(axes, title, ceiling=ceiling)
     add_legend(figure)
     return figure
 
@@ -114,10 +116,11 @@ def _landmarks(check: Check) -> list[float]:
     return [omega for omega, _ in check.margins.phase_margins] or list(check.loop.span)
 
 
-def _finish(axes: Axes, title: str, labelled: bool = True) -> None:
+def _finish(axes: Axes, title: str, labelled: bool = True, ceiling: float = math.inf) -> None:
     axes.set_title(title, fontsize=10)
     axes.margins(x=0)
+    axes.minorticks_off()
     if labelled:
         axes.set_xlabel("frequency (rad/s)")
-    if axes.get_yscale() == "log" and 0 < (top := axes.dataLim.ymax) < math.inf:
-        axes.set_ylim(max(axes.dataLim.ymin, top / 10**_DECADES_SHOWN) / 1.5, top * 1.5)
+    if axes.get_yscale() == "log" and 0 < (top := min(axes.dataLim.ymax, ceiling)) < math.inf:
+        axes.set_ylim(np.clip(axes.dataLim.ymin, top / 10**_DECADES_SHOWN, top) / 1.5, top * 1.5)

@@ -33,14 +33,11 @@ def run_sections(run: Run) -> Iterator[Html]:
     yield table([*_run_rows(run), *_trace_rows(traces)])
     if run.summary.latency_us.get("max"):
         yield heading("Latency")
-        yield picture(
-            plot_latency(run),
-            "The time from a sample to its command's arrival. Before the deadline, it has no "
-            "effect on the motor."
-            if run.rst.io_delay
-            else "The time from a sample to its command's arrival. With no io_delay, it all adds to the "
-            "loop's delay.",
-        )
+        effect = "Before the deadline, it has no effect on the motor."
+        if not run.rst.io_delay:
+            effect = "With no io_delay, all of it adds to the loop's delay."
+        caption = f"The time from a sample to its command's arrival. {effect}"
+        yield picture(plot_latency(run), caption)
 
 
 def column_sections(columns: Columns) -> Iterator[Html]:

@@ -24,8 +24,7 @@ from rstloop.workbench.report.step_plots import plot_steps
 
 
 def verdicts(checks: Sequence[Check]) -> Iterator[Html]:
-    for name, check in zip(_names(checks), checks, strict=True):
-        headline = f"{name}: {check.verdict}" if name else check.verdict
+    for headline, check in zip(summary.headlines(checks), checks, strict=True):
         yield banner(_grade(check), headline, check.cautions + check.notes)
 
 
@@ -36,7 +35,9 @@ def loop_sections(checks: Sequence[Check]) -> Iterator[Html]:
         "The linear loop, from rest. A load is a step that is added to the plant's input.",
     )
     yield heading("Figures")
-    yield table(summary.side_by_side(checks), ["", *_names(checks)] if checks[1:] else ())
+    yield table(
+        summary.side_by_side(checks), ["", *summary.column_names(checks)] if checks[1:] else ()
+    )
     yield from _margins(checks)
     yield heading("Sensitivities")
     yield picture(
@@ -73,12 +74,6 @@ def _margins(checks: Sequence[Check]) -> Iterator[Html]:
             "Bounds on how far a real response is from the nominal one. Feedback shrinks the "
             "uncertainty where blue is under orange. In a gap, no bound holds.",
         )
-
-
-def _names(checks: Sequence[Check]) -> list[str]:
-    return (
-        summary.short_names([check.name for check in checks]) if checks[1:] else [""] * len(checks)
-    )
 
 
 def _grade(check: Check) -> Grade:

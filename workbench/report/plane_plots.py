@@ -9,6 +9,7 @@ from rstloop.design.analysis.check import Check
 from rstloop.design.analysis.feedback import Feedback
 from rstloop.design.analysis.modes import all_roots, closed_loop_poles
 from rstloop.design.analysis.transfer import Complexes
+from rstloop.poly import Floats
 from rstloop.workbench.report.drawing import (
     GREY,
     PALE,
@@ -46,12 +47,12 @@ def plot_nyquist(*loops: Checkable) -> Figure:
     return figure
 
 
-def _locus(loop: Feedback) -> tuple[Complexes, Complexes]:
+def _locus(loop: Feedback) -> tuple[Floats, Floats]:
     omega = loop.omega[loop.omega <= loop.turns_until(loop.omega)]
     omega = np.sort(np.r_[omega, (omega[1:] + omega[:-1]) / 2])
     gain = loop.gain(omega[:: len(omega) // _MOST_POINTS + 1])
     gain = np.where(np.abs(gain) < _OUT_OF_SIGHT, gain, np.nan)
-    return gain.real, gain.imag
+    return gain.real.astype(float), gain.imag.astype(float)
 
 
 def _draw_disks(axes: Axes, check: Check) -> None:
@@ -61,7 +62,7 @@ def _draw_disks(axes: Axes, check: Check) -> None:
         axes.plot(*_locus(trial.loop), color=PALE, linewidth=0.9, zorder=1.5, label="members")
     size = np.abs(check.loop.gain(check.loop.omega))
     in_sight = check.loop.omega[(size > 0.05) & (size < 4)]
-    spread = np.geomspace(in_sight[0], in_sight[-1], _DISKS) if len(in_sight) else []
+    spread = np.geomspace(in_sight[0], in_sight[-1], _DISKS) if len(in_sight) else in_sight
     disks = check.disks([*spread, min(check.robustness.peak_rad_s, check.loop.omega[-1])])
     centres = check.loop.gain(disks.omega)
     *others, nearest = (
@@ -69,7 +70,7 @@ def _draw_disks(axes: Axes, check: Check) -> None:
         for centre, radius in zip(centres, disks.radius, strict=True)
     )
     for disk in others:
-        axes.add_patch(disk).set(facecolor=(PALE, 0.1), edgecolor=(PALE, 0.6), label="disks")
+        axes.add_patch(disk).set(facecolor=(PALE, 0.06), edgecolor=(PALE, 0.6), label="disks")
     axes.add_patch(nearest).set(fill=False, color=RED, linewidth=1, label="the tightest disk")
 
 

@@ -110,7 +110,7 @@ def plot_latency(run: Run) -> Figure:
         return figure
     micros, commands = np.array(pairs, float).T
     seconds = np.maximum(micros, 1) * 1e-6
-    bins = np.geomspace(seconds[0] / 1.2, seconds[-1] * 1.2, 40)
+    bins = np.geomspace(seconds[0] / 1.2, seconds[-1] * 1.2, 28)
     counts.hist(seconds, list(bins), weights=commands, color=BLUE, log=True)
     tail.loglog(
         seconds,

@@ -1,12 +1,14 @@
 """A loop's answer to a step in its reference and in its load, over its whole family."""
 
+from typing import NamedTuple
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from rstloop.design.analysis.check import Check
+from rstloop.design.analysis.feedback import Feedback
+from rstloop.design.analysis.robustness import Trial
 from rstloop.design.analysis.steps import SETTLED, Responses, responses, settling_time
-from rstloop.poly import Floats
 from rstloop.workbench.report.drawing import (
     GREY,
     PALE,
@@ -20,6 +22,13 @@ from rstloop.workbench.report.drawing import (
 )
 
 _MOST_MEMBERS = 32
+_LONGEST_WAIT = 3  # for a member to settle, as a multiple of the time that the nominal loop takes
+
+
+class _Curves(NamedTuple):
+    steps: Responses
+    held: bool  # u is, between samples
+    style: dict[str, object]
 
 
 def plot_steps(*loops: Checkable) -> Figure:
@@ -29,54 +38,63 @@ def plot_steps(*loops: Checkable) -> Figure:
     for axes, title in zip(all_axes, titles, strict=True):
         axes.set_title(title, fontsize=10)
         axes.set_xlabel("time (s)")
+        axes.locator_params(axis="x", nbins=6)
 
     every = shown(loops)
-    stable = [(one, responses(one.check.loop)) for one in every if one.check.margins.stable]
-    if not stable:
+    nominal = [
+        _curves(one.check.loop, color=one.colour, label=one.label, linewidth=1.8)
+        for one in every
+        if one.check.margins.stable
+    ]
+    if not nominal:
         for axes in all_axes:
-            say_in(axes, "unstable: it grows without bound")
+            say_in(axes, "unstable: it does not settle")
         return figure
 
-    step_end = max(_end(steps.t, steps.y) for _, steps in stable)
-    ends = (step_end, step_end, max(_end(steps.t, steps.load_y) for _, steps in stable))
+    trials = every[0].check.robustness.trials if every[0].check.robustness and not every[1:] else ()
+    members = _members(trials)
+    step_end, load_end = (_end(nominal, members, signal) for signal in ("y", "load_y"))
     all_axes[0].axhline(1, color=GREY, linestyle=":", linewidth=1)
-    for one, steps in stable:
-        _draw(all_axes, one.check, steps, ends, color=one.colour, label=one.label, linewidth=1.8)
-    if len(every) == 1:
-        _draw_family(all_axes, every[0].check, ends)
-    for one in every:
-        if not one.check.margins.stable:
-            all_axes[0].plot([], [], " ", label=f"{one.label}: unstable, not drawn")
+    for curves in nominal + members:
+        _draw(all_axes, curves, (step_end, step_end, load_end))
+    left_out = [one.label for one in every if not one.check.margins.stable]
+    if unstable := sum(not trial.stable for trial in trials):
+        left_out.append(f"{unstable} of {len(trials)} members")
+    for name in left_out:
+        all_axes[0].plot([], [], " ", label=f"{name}: unstable, not drawn")
     add_legend(figure)
     return figure
 
 
-def _end(t: Floats, y: Floats) -> float:
-    """Well after it has settled, so that a slower member has too."""
-    settled = settling_time(t, y - y[-1], SETTLED * float(np.abs(y).max()))
-    return min(max(2 * settled, float(t[10])), float(t[-1]))
+def _curves(loop: Feedback, **style: object) -> _Curves:
+    return _Curves(responses(loop), loop.period is not None, style)
 
 
-def _draw_family(all_axes: list[Axes], check: Check, ends: tuple[float, ...]) -> None:
-    if check.robustness is None:
-        return
-    trials = check.robustness.trials
+def _members(trials: tuple[Trial, ...]) -> list[_Curves]:
     stable = sorted((x for x in trials if x.stable), key=lambda x: x.modulus_margin)
-    for rank, trial in enumerate(stable[:_MOST_MEMBERS]):
-        colour, label = (PALE, "other members") if rank else (RED, "the member with least margin")
-        style = {"color": colour, "label": label, "linewidth": 1, "zorder": 1.5 if rank else 1.8}
-        _draw(all_axes, check, responses(trial.loop), ends, **style)
-    if unstable := len(trials) - len(stable):
-        all_axes[0].plot([], [], " ", label=f"{unstable} of {len(trials)} unstable, not drawn")
+    worst = {"color": RED, "label": "the member with the least margin", "zorder": 1.8}
+    other = {"color": PALE, "label": "other members", "zorder": 1.5}
+    return [
+        _curves(trial.loop, linewidth=1, **(other if rank else worst))
+        for rank, trial in enumerate(stable[:_MOST_MEMBERS])
+    ]
 
 
-def _draw(
-    all_axes: list[Axes], check: Check, steps: Responses, ends: tuple[float, ...], **style: object
-) -> None:
+def _end(nominal: list[_Curves], members: list[_Curves], signal: str) -> float:
+    def settled(curves: _Curves) -> float:
+        t, y = curves.steps.t, getattr(curves.steps, signal)
+        return float(np.clip(settling_time(t, y - y[-1], SETTLED * np.abs(y).max()), t[8], t[-1]))
+
+    own = max(map(settled, nominal))
+    return 1.4 * min(max([own, *map(settled, members)]), _LONGEST_WAIT * own)
+
+
+def _draw(all_axes: list[Axes], curves: _Curves, ends: tuple[float, ...]) -> None:
+    steps = curves.steps
     for axes, values, end in zip(all_axes, (steps.y, steps.u, steps.load_y), ends, strict=True):
         count = int(np.searchsorted(steps.t, end)) + 1
         t, y = thinned(steps.t[:count], values[:count])
-        held = values is steps.u and check.loop.period
         (line,) = axes.plot(np.r_[t, max(end, t[-1])], np.r_[y, y[-1]])
-        line.set(drawstyle="steps-post" if held else "default", **style)
+        held = curves.held and values is steps.u
+        line.set(drawstyle="steps-post" if held else "default", **curves.style)
         axes.set_xlim(0, end)
