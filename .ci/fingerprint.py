@@ -29,7 +29,8 @@ def main(machine: str, controller: str, port: str) -> None:
     steps = [executor.step(noise.uniform(-9, 9), noise.uniform(-1, 1)) for _ in range(100_000)]
     show("executor", np.array(steps))
 
-    rig = Rig.load("sim").replace(port=port)
+    rig = Rig.load("sim")
+    rig = rig.replace(port=port, guards=rig.guards.replace(link_timeout=60))
     reference = "square:30,period=1"
     with Loop(rst, rig, reference=reference, duration=4, keep=True, lockstep=True) as loop:
         loop.wait()

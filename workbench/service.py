@@ -33,6 +33,7 @@ LimitRTPRIO=99
 LimitMEMLOCK=infinity
 
 RuntimeDirectory=rstloop
+RuntimeDirectoryMode=0700
 CacheDirectory=rstloop
 Environment=NUMBA_CACHE_DIR=%C/rstloop/numba XDG_CACHE_HOME=%C
 

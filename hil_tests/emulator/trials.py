@@ -40,15 +40,18 @@ class Trial:
         edges_per_second: float = 0,
         watchdog_ticks: int = 100,
         period_ms: int = 1,
+        options: int = 0,
     ) -> None:
         self.chip, self._decoder = Chip(model, BAUD), Decoder()
         self.samples: list[Sample] = []
         self.tick_cycles: list[int] = []
         for address in UNO_RAM:  # to see afterwards how much was never written
             self.chip.memory[address] = PAINT
+        self.chip.drive(self.chip.wiring.stop, False)
         self.run_for(3 * MS)
         self.chip.receive(
-            encode(Configure(period_ms * 1_000_000, watchdog_ticks, 1)) + encode(Arm())
+            encode(Configure(period_ms * 1_000_000, watchdog_ticks, 1, options=options))
+            + encode(Arm())
         )
         self.next_sample()
         if edges_per_second:

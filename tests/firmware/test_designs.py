@@ -80,8 +80,9 @@ def test_an_example_design_follows_theory_to_the_encoders_and_the_pwms_resolutio
 
 def test_a_run_through_the_port_is_the_same_each_time_and_on_each_board(cli, tmp_path):
     logs = []
+    rig = Rig.load("sim")
+    rig = rig.replace(guards=rig.guards.replace(link_timeout=30))  # however busy this computer is
     for model in ("uno", "uno", "mega"):
-        rig = Rig.load("sim")
         rig.replace(port="sim:uno", board=rig.board.replace(model=model)).save(
             tmp_path / "rig.toml"
         )

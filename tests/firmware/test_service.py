@@ -49,7 +49,9 @@ def test_it_runs_unprivileged_with_real_time_rights_and_a_cache_and_never_restar
 def test_its_command_runs_from_any_folder_and_a_trip_ends_it(cli, tmp_path):
     shutil.copy(configs.FOLDER / "speed.design.toml", tmp_path / "mine.toml")
     rig = (configs.FOLDER / "sim.rig.toml").read_text()
-    (tmp_path / "rig.toml").write_text(f'{rig}\n[[fault]]\nat = 0\nkind = "stall"\n')
+    (tmp_path / "rig.toml").write_text(
+        f'{rig}\n[guards]\nlink_timeout = 30\n[[fault]]\nat = 0\nkind = "stall"\n'
+    )
     (tmp_path / "steps.csv").write_text("t,uc\n0,300\n1,300\n")
     options = f"--rig rig.toml --reference steps.csv --user {USER}".split()
     unit = cli("service", "mine.toml", *options).stdout

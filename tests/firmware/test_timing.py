@@ -2,9 +2,9 @@
 
 import pytest
 
-from rstloop.firmware_bridge.protocol import Arm, Configure, Status, encode
+from rstloop.firmware_bridge.protocol import Arm, Configure, Option, Status, encode
 from rstloop.hil_tests.emulator import trials
-from rstloop.hil_tests.emulator.trials import MS, Trial
+from rstloop.hil_tests.emulator.trials import MS, US, Trial
 
 pytestmark = pytest.mark.usefixtures("avr_tools")
 
@@ -57,6 +57,24 @@ def test_a_hung_main_loop_is_cut_off_and_stays_off(model, period_ms, within_ms):
     assert trial.drive == 0
     assert trial.samples[-1].status == Status.HUNG
     assert trial.samples[-1].tick == len(trial.tick_cycles) - 2  # it was never reset
+
+
+@pytest.mark.parametrize("phase_us", range(0, 1000, 130))
+def test_the_stop_switch_cuts_within_a_millisecond_even_between_slow_ticks(phase_us):
+    trial = driving(period_ms=50, options=Option.STOP_SWITCH)
+    trial.next_sample()
+    trial.run_for(phase_us * US)
+    assert trial.drive == 0.5
+    trial.chip.drive(trial.chip.wiring.stop, True)
+    trial.run_for(MS)
+    assert trial.drive == 0
+
+
+@pytest.mark.parametrize("period_ms", [1, 7, 50])
+def test_the_tick_keeps_the_period_to_the_cycle(period_ms):
+    trial = Trial(period_ms=period_ms)
+    trial.run_for(20 * period_ms * MS)
+    assert trial.tick_cycles[19] - trial.tick_cycles[0] == pytest.approx(19 * period_ms * MS, abs=8)
 
 
 @pytest.mark.parametrize("rate", [*range(100_000, 146_000, 1000), 250_000, 1_000_000])

@@ -142,6 +142,7 @@ void begin() {
   IN1_AND_IN2.make_output();
   ENABLE.make_output();
   TICK.make_output();
+  stop_clock();
 
   STOP.set(true);
   ENCODER.set(true);
@@ -149,7 +150,6 @@ void begin() {
   begin_encoder();
   ADMUX = _BV(REFS0);  // A0, against the 5 V supply
 
-  stop_clock();
   begin_serial();
   begin_watchdog();
   set_sleep_mode(SLEEP_MODE_IDLE);
@@ -209,10 +209,12 @@ uint16_t set_pwm_hz(uint16_t hz) {
   return steps;
 }
 
+// The converter is off between ticks, or going to sleep could start it at the wrong moment. From
+// off, it takes its sample 54 µs after the tick, and is done in 100 µs.
 void set_sensor(wire::Sensor sensor) {
-  constexpr uint8_t START_AT_125_KHZ = _BV(ADEN) | _BV(ADSC) | _BV(ADPS2) | _BV(ADPS1) | _BV(ADPS0);
-  adc_at_tick = sensor == wire::Sensor::ANALOG ? START_AT_125_KHZ : 0;
-  ADCSRA = adc_at_tick;  // the first conversion is slow, so get it over with
+  constexpr uint8_t START_AT_250_KHZ = _BV(ADEN) | _BV(ADSC) | _BV(ADPS2) | _BV(ADPS1);
+  adc_at_tick = sensor == wire::Sensor::ANALOG ? START_AT_250_KHZ : 0;
+  ADCSRA = 0;
 }
 
 void start_clock() {
@@ -250,7 +252,10 @@ bool take_reading(Reading& reading) {
     ticks_waiting = 0;
     tick_waits = false;
   }
-  if (adc_at_tick) reading = {ADC, reading.ticks, false};
+  if (adc_at_tick) {
+    reading = {ADC, reading.ticks, false};
+    ADCSRA = 0;
+  }
   return true;
 }
 
