@@ -71,7 +71,7 @@ class Check:
 
     def disks(self, omega: Iterable[float]) -> Disks:
         """The radii, sensitivities and mismatches at these frequencies, in rad/s."""
-        return Disks.of(self.loop, self.family, _frequencies(omega, self.loop.period))
+        return Disks.of(self.loop, self.family, _frequencies(omega, self.loop))
 
     def to_json(self) -> dict[str, Any]:
         """The figures that `rstloop check --json` prints."""
@@ -102,6 +102,7 @@ class Check:
         return f"<Check: {self.verdict}>"
 
 
+@np.errstate(all="ignore")  # a pole on the axis gives ∞, and that is the answer
 def check(
     design: Design | RST,
     plant: Plant | None = None,
@@ -124,7 +125,7 @@ def check(
         design = Design(design.name, design)
     with located(design.name):
         loop, family = _closed(design, plant and as_plant(plant), uncertainty)
-        at = Disks.of(loop, family, _frequencies(omega, loop.period))
+        at = Disks.of(loop, family, _frequencies(omega, loop))
         found, robust = margins_of(loop), robustness(loop, family) if family else None
         steps = step_figures(loop) if found.stable else None
     doubts = cautions(loop, found)
@@ -160,9 +161,9 @@ def _closed(
     return Feedback.of(controller, family.nominal), family
 
 
-def _frequencies(omega: Iterable[float], period: float | None) -> Floats:
-    values = np.array(list(omega), dtype=float)
-    highest = math.pi / period if period else _HIGHEST_RAD_S
+def _frequencies(omega: Iterable[float], loop: Feedback) -> Floats:
+    values, period = np.array(list(omega), dtype=float), loop.period
+    highest = math.pi / period if period else max(_HIGHEST_RAD_S, 100 * loop.omega[-1])
     for value in values[~((values >= 0) & (values <= highest * (1 + 1e-9)))]:
         raise InputError(
             f"there is nothing to see at {value:g} rad/s.",

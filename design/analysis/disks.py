@@ -35,12 +35,12 @@ class Disks:
     @property
     def reach(self) -> Floats:
         """ℓ·|T0|: how much of the way to −1 the disk about L0 covers."""
-        return self.radius * np.abs(self.complementary)
+        return _times(self.radius, self.complementary)
 
     @property
     def closed_loop_radius(self) -> Floats:
         """ℓT = ℓ·|S0| / (1 − ℓ·|T0|), which bounds |T/T0 − 1|."""
-        return self._inside(self.radius * np.abs(self.sensitivity), 1 - self.reach)
+        return self._inside(_times(self.radius, self.sensitivity), 1 - self.reach)
 
     @property
     def tight_centre(self) -> Complexes:
@@ -53,23 +53,24 @@ class Disks:
     @property
     def tight_radius(self) -> Floats:
         """ℓT1 = ℓ·|S0| / |1 − ℓ²·T0|, which bounds |T/T1 − 1|."""
-        bottom = np.abs(1 - self.radius**2 * self.complementary)
-        return self._inside(self.radius * np.abs(self.sensitivity), bottom)
+        with np.errstate(all="ignore"):
+            bottom = np.abs(1 - self.radius**2 * self.complementary)
+        return self._inside(_times(self.radius, self.sensitivity), bottom)
 
     @property
     def open_loop_mismatch(self) -> Floats:
         """The bound on |y − y0|/|uc|, if the same command response came from feedforward alone."""
-        return self.radius * np.abs(self.command)
+        return _times(self.radius, self.command)
 
     @property
     def command_mismatch(self) -> Floats:
         """The bound on |y − y0|/|uc| with this feedback."""
-        return self.closed_loop_radius * np.abs(self.command)
+        return _times(self.closed_loop_radius, self.command)
 
     @property
     def disturbance_mismatch(self) -> Floats:
         """The bound on |y − y0|/|load|."""
-        return self.closed_loop_radius * np.abs(self.disturbance)
+        return _times(self.closed_loop_radius, self.disturbance)
 
     def _inside(self, top: Floats, bottom: Floats) -> Floats:
         with np.errstate(all="ignore"):
@@ -89,3 +90,9 @@ class Disks:
         }
         rows = np.array(list(columns.values())).T.tolist()
         return [dict(zip(columns, row, strict=True)) for row in rows]
+
+
+def _times(radius: Floats, response: Complexes) -> Floats:
+    with np.errstate(all="ignore"):
+        product: Floats = radius * np.abs(response)
+    return product

@@ -102,11 +102,11 @@ class Feedback:
     def _chi(self, s: Complexes) -> Complexes:
         """A·R + B·S: from its own coefficients if it has any, since the two terms may cancel."""
         if self.period is None and self.plant.delay:
-            ar, bs = self.terms(s)
-            total: Complexes = ar + bs
-            return total
-        powers_of_q = self._order - self.plant.den.degree - self.from_y.den.degree
-        return self._polynomial(s) * np.exp(-s * powers_of_q * (self.period or 0))
+            chi: Complexes = np.add(*self.terms(s))
+        else:  # less the powers of q that `terms` leaves out
+            powers = self._order - self.plant.den.degree - self.from_y.den.degree
+            chi = self._polynomial(s) * np.exp(-s * powers * (self.period or 0))
+        return chi
 
     @cached_property
     def _polynomial(self) -> Evaluator:
@@ -154,7 +154,7 @@ class Feedback:
         )
 
     def _even_grid(self, end: float) -> Floats:
-        lag = self.characteristic.degree * self.period if self.period else self.plant.delay
+        lag = self._order * self.period if self.period else self.plant.delay
         return np.linspace(0, end, int(end * lag / _TURN_STEP) + 2)[1:]
 
     def _factors(self, omega: Floats) -> Complexes:

@@ -15,6 +15,7 @@ from rstloop.plant import Plant
 from rstloop.poly import Floats
 from rstloop.rst import RST
 
+_TIE = 1 + 1e-12  # so that a flat |S0| is reported at an end, and not at some rounding error
 _WIDEST_DB = 200.0  # a gain margin past this is the rounding of a pole or a zero on the axis
 
 
@@ -70,7 +71,7 @@ def margins_of(loop: Feedback) -> Margins:
 def modulus_margin(loop: Feedback) -> tuple[float, float]:
     """The least distance from L to −1, and its frequency."""
     most, omega = peak(lambda w: np.abs(loop.sensitivity(w)), loop.omega)
-    limits = [(abs(1 + _static_gain(loop)), 0.0), (1 / most, omega)]
+    limits = [(abs(1 + _static_gain(loop)), 0.0), (_TIE / most, omega)]
     if loop.period is None:
         far = loop.gain_at_infinity
         limits.append((abs(1 - abs(far) if loop.plant.delay else 1 + far), math.inf))

@@ -25,7 +25,7 @@ _RULES = (
     (65536, 0.05),
 )  # a stretch's points, and the error it may have
 _EXACT_SAMPLES = (512, 4096, 32768)
-_MOST_STRETCHES = 16
+_MOST_STRETCHES = 24
 _AT_REST = 2e-3
 _FOLDED = 1e-9  # the weight with which the future wraps around into a stretch
 

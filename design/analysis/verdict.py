@@ -40,9 +40,12 @@ def verdict(loop: Feedback, margins: Margins, robustness: Robustness | None) -> 
 def _unstable(loop: Feedback) -> str:
     if not isinstance(loop.controller, RST):
         return "Unstable: a closed-loop pole is not in the left half-plane. Do not run it."
-    radius = show_root(exact(spectral_radius(loop.characteristic)))
+    radius = spectral_radius(loop.characteristic)
+    where = f"at |z| = {show_root(exact(radius))}"
+    if not 1 + 1e-9 < radius < 1e9:
+        where = "on the unit circle" if radius < 2 else "far outside the unit circle"
     hint = convention_hint(loop.controller, loop.model)
-    return f"Unstable: the loop has a pole at |z| = {radius}. Do not run it. {hint}".rstrip()
+    return f"Unstable: the loop has a pole {where}. Do not run it. {hint}".rstrip()
 
 
 def cautions(loop: Feedback, margins: Margins) -> tuple[str, ...]:

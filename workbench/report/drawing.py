@@ -7,7 +7,9 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.axis import Axis
 from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator, StrMethodFormatter
 
 from rstloop.design.analysis.check import Check, check
 from rstloop.design.analysis.summary import short_names
@@ -81,6 +83,13 @@ def add_legend(figure: Figure, columns: int = 5) -> None:
     if entries:
         look: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": 9}
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", **look)
+
+
+def plain_decades(*scales: Axis) -> None:
+    """Label logarithmic axes 0.01, 1, 100. That reads better than powers, and draws faster."""
+    for scale in scales:
+        scale.set_major_formatter(StrMethodFormatter("{x:g}"))
+        scale.set_minor_locator(NullLocator())
 
 
 def say_in(axes: Axes, words: str) -> None:

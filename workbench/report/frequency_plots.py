@@ -19,6 +19,8 @@ from rstloop.workbench.report.drawing import (
     add_legend,
     as_check,
     panels,
+    plain_decades,
+    say_in,
     shown,
     thinned,
 )
@@ -35,7 +37,7 @@ def plot_sensitivities(*loops: Checkable) -> Figure:
         _, _, load, noise = loop.closed(1j * omega)
         curves = (loop.sensitivity(omega), loop.complementary(omega), load, noise)
         for axes, curve in zip(all_axes, curves, strict=True):
-            axes.loglog(*thinned(omega, np.abs(curve)), color=one.colour, label=one.label)
+            axes.plot(*_positive(omega, np.abs(curve)), color=one.colour, label=one.label)
     all_axes[0].axhline(2, color=RED, linestyle=":", label="a modulus margin of 0.5")
     titles = ("|S0|: a disturbance at y, to y", "|T0|: noise to y", "a load to y", "noise to u")
     for axes, title in zip(all_axes, titles, strict=True):
@@ -55,9 +57,9 @@ def plot_robustness(*loops: Checkable) -> Figure:
         disks = one.check.disks(_frequencies([x.check for x in every], one.check))
         gain, limit = np.abs(disks.complementary), 1 / np.maximum(disks.radius, 1e-9)
         whose, alone = f", {one.label}" * (len(loops) > 1), len(loops) == 1
-        axes.loglog(*thinned(disks.omega, gain), color=one.colour, label=f"|T0|{whose}")
+        axes.plot(*_positive(disks.omega, gain), color=one.colour, label=f"|T0|{whose}")
         colour = RED if alone else one.colour
-        axes.loglog(*thinned(disks.omega, limit), "--", color=colour, label=f"1/ℓ{whose}")
+        axes.plot(*_positive(disks.omega, limit), "--", color=colour, label=f"1/ℓ{whose}")
         if alone:
             peak, at = one.check.robustness.peak, one.check.robustness.peak_rad_s
             at = float(np.clip(at, disks.omega[0], disks.omega[-1]))
@@ -83,18 +85,18 @@ def plot_mismatch(loop: Checkable) -> Figure:
         (command, disks.command_mismatch, BLUE, "-", None),
         (load, disks.disturbance_mismatch, BLUE, "-", None),
     ):
-        finite = np.where(np.isfinite(values) & (values > 0), values, np.nan)
-        axes.plot(*thinned(disks.omega, finite), style, color=colour, label=label)
+        axes.plot(*_positive(disks.omega, values), style, color=colour, label=label)
     titles = ("relative radius", "mismatch in y, per unit of uc", "mismatch in y, per unit of load")
     # Near the limit of robustness ℓT has a spike, which would flatten all else.
     ceilings = (30, 30, 30 * np.abs(disks.disturbance).max())
     for axes, title, ceiling in zip((radii, command, load), titles, ceilings, strict=True):
-        axes.set_xscale("log")
-        if np.isfinite(axes.dataLim.ymax):
-            axes.set_yscale("log")
         _finish(axes, title, ceiling=ceiling)
     add_legend(figure)
     return figure
+
+
+def _positive(omega: Floats, values: Floats) -> tuple[Floats, Floats]:
+    return thinned(omega, np.where((values > 1e-100) & (values < 1e100), values, np.nan))
 
 
 def _no_uncertainty() -> InputError:
@@ -118,9 +120,14 @@ def _landmarks(check: Check) -> list[float]:
 
 def _finish(axes: Axes, title: str, labelled: bool = True, ceiling: float = math.inf) -> None:
     axes.set_title(title, fontsize=10)
+    top = min(axes.dataLim.ymax, ceiling)
+    if not 0 < top < math.inf:
+        say_in(axes, "nothing to show")
+        return
+    axes.set(xscale="log", yscale="log")
     axes.margins(x=0)
-    axes.minorticks_off()
+    plain_decades(axes.xaxis, axes.yaxis)
     if labelled:
         axes.set_xlabel("frequency (rad/s)")
-    if axes.get_yscale() == "log" and 0 < (top := min(axes.dataLim.ymax, ceiling)) < math.inf:
-        axes.set_ylim(np.clip(axes.dataLim.ymin, top / 10**_DECADES_SHOWN, top) / 1.5, top * 1.5)
+    bottom = np.clip(axes.dataLim.ymin, top / 10**_DECADES_SHOWN, top / 20)
+    axes.set_ylim(bottom / 1.5, top * 1.5)

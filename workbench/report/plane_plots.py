@@ -17,6 +17,7 @@ from rstloop.workbench.report.drawing import (
     Checkable,
     add_legend,
     panels,
+    plain_decades,
     shown,
 )
 
@@ -111,8 +112,10 @@ def _finish_rates(axes: Axes) -> None:
     if len(speeds) and speeds.max() > 30 * speeds.min():
         slowest = 10 ** np.floor(np.log10(speeds.min()))
         axes.set_xscale("symlog", linthresh=slowest)
+        plain_decades(axes.xaxis)
         if np.abs(points[:, 1]).max() > 30 * slowest:
             axes.set_yscale("symlog", linthresh=10 * slowest)
+            plain_decades(axes.yaxis)
     axes.axvline(0, color=RED, linewidth=0.8)
     axes.autoscale_view()
     axes.set(xlabel="real (1/s)", ylabel="imaginary (rad/s)")

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator
 
 from rstloop.design.analysis.summary import duration
 from rstloop.poly import Floats
@@ -22,6 +22,7 @@ from rstloop.workbench.report.drawing import (
     add_legend,
     as_label,
     panels,
+    plain_decades,
     say_in,
     thinned,
 )
@@ -126,9 +127,9 @@ def plot_latency(run: Run) -> Figure:
         axes.axvline(
             max(run.rst.io_delay, 1) * run.rst.period, color=RED, linestyle="--", label=label
         )
+        plain_decades(axes.xaxis, axes.yaxis)
         axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
         axes.xaxis.set_major_formatter(FuncFormatter(lambda x, _: duration(x)))
-        axes.xaxis.set_minor_formatter(NullFormatter())
         axes.set_xlabel("latency")
     add_legend(figure)
     return figure

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
+import numpy as np
+
 from rstloop.catalog import locate
 from rstloop.design.analysis.check import Check
 from rstloop.design.analysis.files import check_files
@@ -31,6 +33,7 @@ Source: TypeAlias = "Check | Design | RST | Run | PathLike"
 MAX_SOURCES = 16
 
 
+@np.errstate(all="ignore")
 def write_report(
     sources: Source | Sequence[Source],
     path: PathLike,
