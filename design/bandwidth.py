@@ -51,8 +51,8 @@ def for_bandwidth(
     """The controller that keeps the four promises at `bandwidth`, in rad/s.
 
     `noise_filter` puts the corner of the sensor's filter at that multiple of the bandwidth: 2
-    filters hard, and 100 hardly at all. By default it is the lowest of 5, 10, 25 and 100 that will
-    do. Where the promises cannot be kept this raises `Unreachable`, whereas `Place(bandwidth=W)`
+    filters hard, and 100 hardly at all. By default it is 5, or if the margin needs it 10, 25 or
+    100. Where the promises cannot be kept this raises `Unreachable`, whereas `Place(bandwidth=W)`
     warns, and designs for the nearest bandwidth at which they can.
     """
     bandwidth = convert(float(bandwidth), Positive, key="bandwidth")
@@ -126,7 +126,7 @@ def _search(
 
 
 def _alike(one: Layout, other: Layout) -> bool:
-    return one.noise_filter == other.noise_filter and one.feedback_speed == other.feedback_speed
+    return one.choice._replace(integral=0) == other.choice._replace(integral=0)
 
 
 def _follows(layouts: Layouts, layout: Layout) -> bool:
@@ -179,14 +179,14 @@ def _law(process: Process, layouts: Layouts, layout: Layout) -> Law:
     fast, ao = axis.to_poly(layout.fast) * delay, axis.to_poly(layout.observer)
     ac = axis.to_poly(layout.dominant) * fast
     law = realisable(process, ac, ao, fixed)
-    if layout.feedback_speed != 1:
+    if layout.choice.feedback != 1:
         model, steady = axis.to_poly(layout.model) * fast, process.domain.steady
         static_gain = rest_of(process.b, fixed.zeros)(steady)
         law = follow(law, ac * ao * delay, Poly(model(steady) / static_gain), model)
         law = replace(law, t=law.t.raised_to(law.r.degree)) if axis.step else law
-    corner = layout.noise_filter * axis.bandwidth
+    corner = layout.choice.noise_filter * axis.bandwidth
     note = (
         f"The poles were picked for a bandwidth of {axis.bandwidth:.4g} rad/s, with noise filtered "
-        f"from {corner:.4g} rad/s (noise_filter = {layout.noise_filter:.3g})."
+        f"from {corner:.4g} rad/s (noise_filter = {layout.choice.noise_filter:.3g})."
     )
     return replace(law, notes=(note,))

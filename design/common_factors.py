@@ -2,18 +2,22 @@
 
 from rstloop.design.roots import is_root, real_factor, roots, show_root, taylor, with_conjugate
 from rstloop.errors import warn
-from rstloop.poly import STORED_DIGITS, Number, Poly, mp, to_decimal
+from rstloop.poly import STORED_DIGITS, WORKING_DIGITS, Number, Poly, mp
 
 _FLOAT_ROUNDING = mp.mpf("1e-15")
 _STORED_ROUNDING = mp.mpf(10) ** (5 - STORED_DIGITS)
+_WORKING_ROUNDING = mp.mpf(10) ** (15 - WORKING_DIGITS)
 _SAME_ROOT = 1e-12  # a share of the distance from 0 or 1, which is a root's scale in s or in q
 _ALARMING_GAIN = 100
 
 
 def rounding_of(p: Poly) -> Number:
-    """How far off the coefficients may be. Those of 15 to 17 digits went through a float64."""
-    digits = max(len(to_decimal(c, 25).normalize().as_tuple().digits) for c in p.coeffs)
-    return _FLOAT_ROUNDING if 15 <= digits <= 17 else _STORED_ROUNDING
+    """How far off the coefficients may be: their digits tell of a float64, or of a file."""
+    mantissas = (mp.nstr(c, 70, min_fixed=0, max_fixed=0).partition("e")[0] for c in p.coeffs)
+    digits = max(len(text.replace(".", "").strip("-0")) for text in mantissas)
+    if 15 <= digits <= 17:
+        return _FLOAT_ROUNDING
+    return _STORED_ROUNDING if 17 < digits <= STORED_DIGITS else _WORKING_ROUNDING
 
 
 def common_roots(a: Poly, b: Poly, rounding: Number = 0) -> list[Number]:

@@ -20,7 +20,8 @@ _NOISE = Decimal(10) ** (-3 * WORKING_DIGITS // 2)
 
 def solve_coprime(a: Poly, b: Poly, c: Poly) -> tuple[Poly, Poly]:
     """The one solution with deg y < deg a."""
-    rows = [[to_decimal(k, WORKING_DIGITS) for k in p.coeffs] for p in (a, b, c)]
+    # The last few digits are dropped, so that a coefficient that was typed is exact again.
+    rows = [[to_decimal(k, WORKING_DIGITS - 4) for k in p.coeffs] for p in (a, b, c)]
     for digits in _DIGITS:
         with localcontext(prec=digits, Emax=MAX_EMAX, Emin=MIN_EMIN):
             if solution := _attempt(*rows):

@@ -10,7 +10,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
-from itertools import product
+from itertools import product, starmap
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,23 +21,32 @@ from rstloop.design.roots import roots
 from rstloop.design.sketch import HALF_POWER, Axis, Complexes, Roots, Sketch, gain
 from rstloop.poly import Number, Poly
 
-_FEEDBACK_SPEEDS = (1, 0.7, 0.5, 0.35, 0.25, 1.5, 2.5)  # against the command response's
-_FILTERS = (5, 10, 25, 100)  # in multiples of W, as are the next two
-_INTEGRAL_SPEEDS = (1, 0.6, 0.35, 0.2)
-_LAG = 0.05
-_DAMPINGS = (0.5, 0.2, 0.05)
+# Each option with its price. The cheapest combination that keeps the promises is taken.
+# The feedback's speed is a multiple of the command response's.
+_FEEDBACK_SPEEDS = {1: 0, 0.7: 2, 0.5: 3.5, 0.35: 5, 0.25: 6.5, 1.5: 2.2, 2.5: 4}
+_FILTERS = {5: 0, 10: 1, 25: 2.5, 100: 6}  # in multiples of W
+_DAMPINGS = {0.5: 0, 0.3: 1.1, 0.15: 3.2, 0.05: 12}
+_INTEGRAL_SPEEDS = (1, 0.6, 0.35, 0.2)  # in multiples of W; each combination tries them all
+_LAG = 0.05  # in multiples of W
+_BARELY_FELT = 0.85  # a gain at W
+
+
+class Choice(NamedTuple):
+    feedback: float
+    noise_filter: float
+    damping: float
+    integral: float
 
 
 @dataclass(frozen=True)
 class Layout:
     """Closed-loop poles, less the delay's, and the figures that they give, in multiples of W."""
 
+    choice: Choice
     dominant: Roots
     model: Roots  # what commands see in place of `dominant`
     fast: Roots  # the rest of Ac
     observer: Roots
-    feedback_speed: float
-    noise_filter: float
     modulus_margin: float
     crossover: float
 
@@ -64,7 +74,8 @@ class Layouts:
         self._restless = [root for root in moved if abs(self._in_s(root)) >= 1]
         self._floor = max([1, *(self._in_s(root).real for root in moved)])
         self._in_ac = own.degree - fixed.zeros.degree
-        # The poles that are left once each moved one has its new place.
+        # The poles that are left once each moved one has its new place. A resonance or a notch
+        # takes a damped pair of them, its twins, and the rest filter noise.
         self._spare = self._in_ac - 1 + fixed.s.degree + fixed.roll_off
         self._twins = [
             self._in_s(root)
@@ -74,16 +85,27 @@ class Layouts:
 
     def each(self, noise_filter: float | None) -> Iterator[Layout]:
         """Every layout whose dominant poles can be tuned to be 3 dB down at W."""
-        filters = [noise_filter] if noise_filter else [n * self._floor for n in _FILTERS]
-        integrals = _INTEGRAL_SPEEDS[: None if self._slow > self._dominant else 1]
-        dampings = _DAMPINGS[: None if any(root.imag for root in self._restless) else 1]
         tuned = cache(self._tuned)
-        for speed, *choice in product(_FEEDBACK_SPEEDS, filters, dampings, integrals):
-            placed, fast, observer, scale = tuned(*choice)
-            if scale:
-                dominant, model = self._bessel(scale * speed), self._bessel(scale)
+        for choice in self._choices(noise_filter):
+            placed, fast, observer, speed = tuned(*choice[1:])
+            if speed:
+                dominant, model = self._bessel(speed * choice.feedback), self._bessel(speed)
                 margin, crossover = self.sketch.feedback(dominant + placed)
-                yield Layout(dominant, model, fast, observer, speed, choice[0], margin, crossover)
+                yield Layout(choice, dominant, model, fast, observer, margin, crossover)
+
+    def _choices(self, noise_filter: float | None) -> list[Choice]:
+        usual = {corner * self._floor: price for corner, price in _FILTERS.items()}
+        filters = {noise_filter: 0.0} if noise_filter else usual
+        dampings = list(_DAMPINGS)[: None if any(root.imag for root in self._restless) else 1]
+        integrals = _INTEGRAL_SPEEDS[: None if self._slow > self._dominant else 1]
+
+        def price(choice: Choice) -> float:
+            feedback, corner, damping, _ = choice
+            return _FEEDBACK_SPEEDS[feedback] + filters[corner] + _DAMPINGS[damping]
+
+        return sorted(
+            starmap(Choice, product(_FEEDBACK_SPEEDS, filters, dampings, integrals)), key=price
+        )
 
     def _tuned(
         self, corner: float, damping: float, integral: float
@@ -93,15 +115,25 @@ class Layouts:
         in_s += [-corner * (1 + k / 4) for k in range(self._spare - 2 * len(self._twins))]
         twins = [w for s in self._twins for w in self._pair(abs(s), 0.7)]
         calmed = [w for root in self._restless for w in self._calmed(root, damping)]
-        placed = [*self.axis.from_s(np.array(in_s)), *twins, *calmed]
+        others = [*self.axis.from_s(np.array(in_s)), *calmed]
+        fast, observer = self._parted(self.kept + twins, others)
+        return twins + others, fast, observer, self._dominant_speed(fast)
 
-        # T cancels the slowest, so that commands see only the dominant ones and the fastest.
-        others = sorted(
-            placed + self.kept, key=lambda w: (-self.axis.decay(w), abs(w.imag), w.imag)
-        )
+    def _parted(self, own: Roots, others: Roots) -> tuple[Roots, Roots]:
+        """The poles that commands see beside the dominant ones, and those that T cancels.
+
+        Cancelling those at the plant's own speeds takes a kick of u, so that comes last.
+        """
         count = max(self._in_ac - self._dominant, 0)
-        count += sum(w.imag != 0 for w in others[:count]) % 2
-        return placed, others[:count], others[count:], self._dominant_speed(others[:count])
+        own_first = [*sorted(own, key=self._by_decay), *sorted(others, key=self._by_decay)]
+        for poles in (own_first, sorted(own_first, key=self._by_decay)):
+            cut = count + sum(w.imag != 0 for w in poles[:count]) % 2  # never inside a pair
+            if gain(self.axis.from_s([1j]), [], poles[:cut])[0] > _BARELY_FELT:
+                break
+        return poles[:cut], poles[cut:]
+
+    def _by_decay(self, w: complex) -> tuple[float, float]:
+        return -self.axis.decay(w), abs(w.imag)
 
     def _dominant_speed(self, fast: Roots) -> float:
         """The speed at which the command response is 3 dB down at W; 0 if there is none."""

@@ -1,14 +1,13 @@
 """`method = "place"`: from the wishes of a `[design]` table to the polynomials that are placed."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 from rstloop.design.bandwidth import NoiseFilter, nearest_law, suggest_period
 from rstloop.design.diophantine import polynomial
 from rstloop.design.factors import Cancel, Factors, cancellable, sinusoids
 from rstloop.design.following import Model, attainable, follow, reference_model
 from rstloop.design.method import Method
-from rstloop.design.placement import completed, realisable
+from rstloop.design.placement import place_listed
 from rstloop.design.poles import from_wishes
 from rstloop.design.process import Law, Process
 from rstloop.design.stabilising import with_parameter
@@ -67,8 +66,7 @@ class Place(Method, frozen=True, kw_only=True):
         if self.bandwidth:
             return nearest_law(process, self.bandwidth, fixed, self.noise_filter)
         ac, ao = from_wishes(process.domain, self.poles, self.observer_poles, self.ac, self.ao)
-        ac, notes = completed(process, ac, ao, fixed, may_keep=not self.deadbeat)
-        law = realisable(process, ac, ao, fixed)
+        law, ac = place_listed(process, ac, ao, fixed, may_keep=not self.deadbeat)
         closed = ac * ao * fixed.poles
         if self.d:
             num, den = self.d.ratio("d", process.domain)
@@ -84,7 +82,7 @@ class Place(Method, frozen=True, kw_only=True):
         if self.rr:
             num, den = reference_model(self.rr, self.gr, process.domain)
             law = follow(law, closed, *attainable("rr", num, den, process, fixed.zeros))
-        return replace(law, notes=notes)
+        return law
 
     def _factors(self, process: Process) -> Factors:
         domain = process.domain

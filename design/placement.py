@@ -1,5 +1,9 @@
 """Pole placement, in q or in s: Åström and Wittenmark's Algorithm 5.1, with fixed factors."""
 
+from contextlib import suppress
+from dataclasses import replace
+
+from rstloop.design.common_factors import common_roots
 from rstloop.design.diophantine import CommonFactor, solve
 from rstloop.design.factors import Factors, rest_of
 from rstloop.design.poles import own_fast_poles, pade_poles
@@ -8,6 +12,8 @@ from rstloop.design.roots import is_root, show_root
 from rstloop.errors import InputError
 from rstloop.limits import MAX_ORDER
 from rstloop.poly import Number, Poly, exact
+
+_ROUNDING = 1e-13  # of wishes that were computed in float64
 
 
 def place(process: Process, ac: Poly, ao: Poly, fixed: Factors) -> Law:
@@ -20,6 +26,20 @@ def place(process: Process, ac: Poly, ao: Poly, fixed: Factors) -> Law:
     return Law(r, s, t.raised_to(r.degree) if process.domain.is_discrete else t, observer)
 
 
+def place_listed(
+    process: Process, ac: Poly, ao: Poly, fixed: Factors, *, may_keep: bool = True
+) -> tuple[Law, Poly]:
+    """Place the listed poles, and as many more as it takes. Gives the law, and the whole of Ac."""
+    others, notes = _other_poles(process, ac, ao, fixed, may_keep=may_keep)
+    law = realisable(process, ac * others, ao, fixed)
+    # If R and S both have the other poles as a factor, a lower order does without them.
+    has_room = 0 < others.degree <= law.r.degree - (ao * fixed.poles).degree
+    if has_room and all(len(common_roots(p, others)) == others.degree for p in (law.r, law.s)):
+        with suppress(InputError):
+            return realisable(process, ac, ao, fixed), ac
+    return replace(law, notes=notes), ac * others
+
+
 def _poles_wanted(process: Process, ao: Poly, fixed: Factors) -> int:
     """The degree of Ac·Ao with which both S/R and T/R are sure to be causal."""
     order = max(fixed.least_order(process.a), ao.degree + fixed.poles.degree)
@@ -28,15 +48,17 @@ def _poles_wanted(process: Process, ao: Poly, fixed: Factors) -> int:
     return process.a.degree + order - fixed.zeros.degree - fixed.poles.degree
 
 
-def completed(
+def _other_poles(
     process: Process, ac: Poly, ao: Poly, fixed: Factors, *, may_keep: bool
 ) -> tuple[Poly, tuple[str, ...]]:
-    """Ac with the poles that are still needed, and what to tell the user about them."""
+    """The poles that are still needed, and what to tell the user about them."""
     domain, wanted = process.domain, _poles_wanted(process, ao, fixed)
     listed = ac.degree + ao.degree
     count = f"The loop needs {wanted} poles, and {listed} are listed"
     if listed > wanted:
-        return ac, (f"{count}: the extra ones raise the controller's order and roll its gain off.",)
+        return Poly(1), (
+            f"{count}: the extra ones raise the controller's order and roll its gain off.",
+        )
     own = rest_of(process.a, fixed.poles)
     kept = own_fast_poles(own, ac * ao, wanted - listed, domain) if may_keep else []
     added = [f"{show_root(domain.to_s(z))} rad/s (the plant's own)" for z in kept if z.imag >= 0]
@@ -45,7 +67,7 @@ def completed(
     if rest.degree:
         added.append(f"{needed} at q = 0" if domain.is_discrete else f"{needed} for the delay")
     notes = (f"{count}. The others: {', '.join(added)}.",) if added else ()
-    return ac * Poly.from_roots(kept) * rest, notes
+    return Poly.from_roots(kept) * rest, notes
 
 
 def realisable(process: Process, ac: Poly, ao: Poly, fixed: Factors) -> Law:
@@ -55,7 +77,12 @@ def realisable(process: Process, ac: Poly, ao: Poly, fixed: Factors) -> Law:
     except CommonFactor as error:
         error.remedy = _common_root_remedy(process, exact(error.root))
         raise
-    if law.is_proper and law.s.degree + fixed.roll_off <= law.r.degree:
+    # With few poles S has too high a degree, unless its first coefficients happen to vanish.
+    s = law.s % Poly(1).shifted(max(law.r.degree - fixed.roll_off + 1, 0))
+    closed = ac * ao * fixed.poles * fixed.zeros
+    errors = zip(((law.s - s) * process.b).coeffs[::-1], closed.coeffs[::-1], strict=False)
+    law = replace(law, s=s)
+    if law.is_proper and all(abs(error) <= _ROUNDING * abs(c) for error, c in errors):
         return law
     listed = ac.degree + ao.degree
     wanted = max(_poles_wanted(process, ao, fixed), listed + 1)

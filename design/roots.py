@@ -11,6 +11,7 @@ from rstloop.poly import WORKING_DIGITS, Number, Poly, mp
 
 _ROUNDING = mp.mpf(10) ** (5 - WORKING_DIGITS)
 _MOST_STEPS = 400
+_MOST_CLUSTERED = 32
 
 
 def roots(p: Poly) -> list[Number]:
@@ -67,14 +68,34 @@ def _size(p: Poly, x: Number) -> Number:
 
 
 def _one_root(p: Poly) -> Number:
-    x = mp.zero
-    for count in range(1, _MOST_STEPS):
-        value, slope, bend = taylor(p, x)
-        if abs(value) <= _ROUNDING * _size(p, x):
+    """Go downhill on |p|, which has no minimum but at a root."""
+    x, terms = mp.zero, taylor(p, mp.zero)
+    for _ in range(_MOST_STEPS):
+        if abs(terms[0]) <= _ROUNDING * _size(p, x):
             return x.real if is_root(p, x.real) else mp.mpc(x.real, abs(x.imag))
-        step = _laguerre_step(p, value, slope, bend)
-        x -= step if count % 10 else step * mp.expj(count) / 2  # which breaks any cycle
+        step = _laguerre_step(p, *terms)
+        there = taylor(p, x - step)
+        if abs(there[0]) >= abs(terms[0]):
+            step = _step_out_of_cluster(p, x)
+            there = taylor(p, x - step)
+        x, terms = x - step, there
     raise InputError(f"the roots of a polynomial of order {p.degree} could not be found.")
+
+
+def _step_out_of_cluster(p: Poly, x: Number) -> Number:
+    """Amid a cluster the low derivatives say nothing. The higher ones give the cluster's size."""
+    height, radius, term = abs(p(x)), mp.inf, p
+    for k in range(1, min(p.degree, _MOST_CLUSTERED) + 1):
+        term = term.derivative() / k
+        if size := abs(term(x)):
+            radius = min(radius, mp.root(height / size, k))
+    radius = min(radius, mp.root(height / abs(p.lead), p.degree))
+    for halvings in range(12):
+        around = (mp.ldexp(radius, -halvings) * mp.expj(angle) for angle in range(7))
+        step = min(around, key=lambda step: abs(p(x - step)))
+        if abs(p(x - step)) < height:
+            break
+    return step
 
 
 def _laguerre_step(p: Poly, value: Number, slope: Number, bend: Number) -> Number:

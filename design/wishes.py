@@ -55,6 +55,7 @@ class _Fastest(Table, frozen=True, kw_only=True):
     integral: bool = False
     rig: str | None = None
     ripple: Share | None = None
+    worst_margin: Share = 0.0
 
     def check(self) -> None:
         if self.ripple is not None and self.rig is None:
@@ -118,11 +119,15 @@ def _fastest(
 
     if period is None:
         raise InputError('bandwidth = "max" needs a period.', "Add it at the top, in seconds.")
-    noise: dict[str, Any] = {} if wishes.ripple is None else {"ripple": wishes.ripple}
+    bounds: dict[str, Any] = {"worst_margin": wishes.worst_margin}
+    if wishes.ripple is not None:
+        bounds["ripple"] = wishes.ripple
     if wishes.rig is not None:
         rig = Rig.load(locate(wishes.rig, "rig", folder=folder))
-        noise |= {"count_size": rig.count_size, "u_range": rig.limits[1] - rig.limits[0]}
-    return fastest(plant, uncertainty, period, io_delay=io_delay, integral=wishes.integral, **noise)
+        bounds |= {"count_size": rig.count_size, "u_range": rig.limits[1] - rig.limits[0]}
+    return fastest(
+        plant, uncertainty, period, io_delay=io_delay, integral=wishes.integral, **bounds
+    )
 
 
 def _read(wishes: Raw, table: type[_T]) -> _T:

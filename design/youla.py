@@ -6,7 +6,7 @@ from dataclasses import replace
 from rstloop.design.factors import Cancel, Factors, cancellable, rest_of
 from rstloop.design.following import Model, attainable, follow, reference_model
 from rstloop.design.method import Method
-from rstloop.design.placement import completed, realisable
+from rstloop.design.placement import place_listed
 from rstloop.design.poles import from_wishes, unstable_roots
 from rstloop.design.process import Law, Process
 from rstloop.design.roots import roots, show_root
@@ -35,9 +35,7 @@ class Youla(Method, frozen=True, kw_only=True):
         zeros = cancellable(process.b, self.cancel_zeros, "zero", process.domain)
         unstable = unstable_roots(process.a, process.domain)
         if not unstable:
-            if any(
-                wish is not None for wish in (self.poles, self.observer_poles, self.ac, self.ao)
-            ):
+            if any(wish is not None for wish in self._inner_wishes):
                 warn("the plant is stable, so it has no inner loop, and its poles are not used.")
             return self._regulator(process, zeros)
         inner, stabilised = self._inner_loop(process)
@@ -47,6 +45,10 @@ class Youla(Method, frozen=True, kw_only=True):
             "stable, so an inner loop stabilises it first. The two loops are merged into one set."
         )
         return replace(merged(inner, outer), notes=(note,))
+
+    @property
+    def _inner_wishes(self) -> tuple[Sequence[Number] | None, ...]:
+        return self.poles, self.observer_poles, self.ac, self.ao
 
     def _regulator(self, process: Process, zeros: Poly) -> Law:
         """C = Rn·P₊⁻¹/(1 − Rn·P₋), for a stable plant."""
@@ -78,13 +80,14 @@ class Youla(Method, frozen=True, kw_only=True):
 
     def _inner_loop(self, process: Process) -> tuple[Law, Process]:
         """The stabilising law, and the plant that it leaves for the outer loop: t0·B/Ac."""
-        ac, ao = from_wishes(process.domain, self.poles, self.observer_poles, self.ac, self.ao)
+        ac, ao = from_wishes(process.domain, *self._inner_wishes)
         if ac.degree == 0:
             ac, default_ao = self._inner_poles(process)
             ao = ao if ao.degree else default_ao
-        ac, _ = completed(process, ac, ao, Factors(), may_keep=True)
-        law = realisable(process, ac, ao, Factors())
-        return replace(law, t=ao * law.t.lead), replace(process, b=process.b * law.t.lead, a=ac)
+        law, ac = place_listed(process, ac, ao, Factors())
+        t0, early = law.t.lead, min(law.t.degree - ao.degree, ac.roots_at_zero)
+        stabilised = replace(process, b=process.b * t0, a=ac.shifted(-early))
+        return replace(law, t=t0 * ao.shifted(early)), stabilised
 
     def _inner_poles(self, process: Process) -> tuple[Poly, Poly]:
         """Stable poles stay, and unstable ones are mirrored, to no less than Rn's speed."""
