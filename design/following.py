@@ -78,7 +78,8 @@ def attainable(key: str, num: Poly, den: Poly, process: Process, zeros: Poly) ->
     if domain.is_discrete:
         return num, den.shifted(lacking)
     # An unstable zero may be paired with its mirror image, which changes no magnitude.
-    right = [root for root in roots(rest_of(kept, mirrored(process.pade).monic())) if root.real > 0]
+    own = roots(rest_of(kept, mirrored(process.pade).monic()))
+    right = [root for root in own if domain.is_stable(-root)]
     if lacking > len(right):
         raise InputError(
             f"{key} asks for more than the plant can do: the controller would be improper.",

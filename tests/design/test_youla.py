@@ -53,6 +53,13 @@ def test_an_unstable_zero_is_mirrored_where_the_controller_would_be_improper():
     assert_allclose(disturbance, (3 - S) / (3 + S) / (2 * S + 1))
 
 
+@pytest.mark.parametrize("other", [10, -10, 3, -3])
+def test_zeros_on_the_imaginary_axis_are_never_mirrored(other):
+    plant = ContinuousPlant(np.convolve([1, 0, 100], np.poly([-1, other])), np.poly([-2] * 5))
+    with pytest.raises(InputError, match="improper"):
+        Youla(rn=FIRST, domain="continuous").design(plant)
+
+
 def test_a_sampled_delay_and_unstable_zero_are_kept():
     plant = SampledPlant(np.poly([-2, 0.5]), np.poly([0.9, 0.8, 0.1]), 0.1)
     wishes = Youla(rn=Model(b=[0.4], a=[1, -0.6]), rr=FIRST, gr=Model(b=[1, 1], a=[2, 0]))
