@@ -116,7 +116,8 @@ class _Task:
         loop = Feedback.of(rst)
         speed, crossover = bandwidth(loop), margins_of(loop).crossover_rad_s
         crossing = "" if math.isnan(crossover) else f", with a crossover at {crossover:.4g} rad/s"
-        stop = " and ".join(map(self.bounds.in_words, reached)) or "the period"
+        *others, last = [self.bounds.in_words(name) for name in reached] or ["the period"]
+        stop = f"{', '.join(others)} and {last}" if others else last
         note = f"The bandwidth is {speed:.4g} rad/s{crossing}. It is stopped by {stop}."
         return Design("", rst, notes=(note,)), speed
 

@@ -33,7 +33,7 @@ def verdict(loop: Feedback, margins: Margins, robustness: Robustness | None) -> 
     whom = "every plant in the family" if robustness.same_unstable_poles else "each member tried"
     if low or worst.modulus_margin < LOW_MODULUS_MARGIN:
         least = min(worst.modulus_margin, margins.modulus_margin)
-        return f"Stable with {whom}, but the worst keeps a modulus margin of only {least:.2g}."
+        return f"Stable with {whom}, but the worst keeps a modulus margin of only {least:.3g}."
     return f"Stable with {whom}, with margin to spare."
 
 

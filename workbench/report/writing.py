@@ -69,7 +69,8 @@ def write_report(
             logs.append((log.name, _read_log(log)))
         else:
             checks += check_files([source], against=against, rig=rig)
-    names = short_names([check.name for check in checks]) + [name for name, _ in logs]
+    names = short_names([check.name or "controller" for check in checks])
+    names += [name for name, _ in logs]
     write_atomically(path, page(title or ", ".join(names), _sections(checks, logs)))
     return checks
 
