@@ -9,6 +9,7 @@ from functools import lru_cache
 from typing import Protocol
 
 import numpy as np
+from scipy.linalg import expm, matrix_balance
 
 from rstloop.errors import InputError
 from rstloop.plant import SampledPlant
@@ -64,8 +65,6 @@ class LinearDynamics:
         self._state[0] = (position - self.position) / self._output[0]
 
     def _exponential(self, dt: float) -> Floats:
-        from scipy.linalg import expm, matrix_balance
-
         balanced, (scale, _) = matrix_balance(self._rates * dt, permute=False, separate=True)
         return np.asarray(expm(balanced) * scale[:, None] / scale)
 

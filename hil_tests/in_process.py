@@ -48,6 +48,9 @@ def simulate(
         recorder.open()
         try:
             _run(engine, device, recorder)
+            device.tick()
+            while device.is_armed:  # DISARM was lost, so its log ends when its watchdog has acted
+                device.tick()
         finally:
             recorder.close()
     return recorder.run()
@@ -65,6 +68,5 @@ def _run(engine: Engine, device: SimulatedDevice, recorder: Recorder) -> None:
                 return
             device.hear(answer)
             if not running:
-                device.tick()  # so that the device's log shows its output off
                 return
         recorder.drain()

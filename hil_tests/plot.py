@@ -41,9 +41,9 @@ def save_plot(run: Run, path: PathLike, title: str, bounds: Sequence[Bound] = ()
     top.set_ylabel(run.rst.measure + unit * bool(run.rig.counts_per_rev))
     bottom.set(xlabel="time (s)", ylabel="u (V)")
     top.set_title(title, parse_math=False)
-    top.legend(loc="lower right")
-    if any(bound.signal == "u" for bound in bounds):
-        bottom.legend(loc="lower right")
+    lines = {line.get_label(): line for line in (*top.get_lines(), *bottom.get_lines())}
+    labelled = [line for label, line in lines.items() if not str(label).startswith("_")]
+    figure.legend(handles=labelled, loc="outside lower center", ncols=5, frameon=False)
     picture = io.BytesIO()
     figure.savefig(picture, format="png")
     write_atomically(path, picture.getvalue())

@@ -136,10 +136,15 @@ def _sample(plant: ContinuousPlant, period: float) -> SampledPlant:
             f"the delay is {plant.delay / period:.0f} periods, past the limit of {MAX_ORDER}.",
             "Choose a longer period.",
         )
+    den = plant.den * _S if plant.measure == "speed" else plant.den
+    b, a = hold_equivalent(plant.num, den, period, plant.delay)
+    if max(map(abs, a.coeffs)) > MAX_MAGNITUDE:
+        raise InputError(
+            f"the plant has an unstable pole that is far too fast for a period of {period:g} s.",
+            "Check the signs and the units of den.",
+        )
     if plant.measure == "position":
-        b, a = hold_equivalent(plant.num, plant.den, period, plant.delay)
         return SampledPlant(b, a, period)
-    b, a = hold_equivalent(plant.num, plant.den * _S, period, plant.delay)
     # The angle's integrator cancels against the difference (q − 1)/(hq), and is left out.
     poles = (a.shifted(-a.roots_at_zero) // DIFFERENCE).shifted(a.roots_at_zero + 1)
     common = min(b.roots_at_zero, 1)

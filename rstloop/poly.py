@@ -61,7 +61,7 @@ class Poly:
     """
 
     __slots__ = ("coeffs",)
-    __array_ufunc__ = None  # so that `np.float64 * Poly` is a Poly
+    __array_priority__ = 1  # so that `np.float64 * Poly` is a Poly
 
     coeffs: tuple[Number, ...]
 

@@ -32,6 +32,11 @@ _KINDS = {
     "`object`": "a table",
 }
 _DEEPEST = 16
+_AT_THE_TOP = "It belongs at the top, above the first [heading]."
+
+
+class _UnknownKey(InputError):
+    key: str
 
 
 class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True):
@@ -95,7 +100,7 @@ def _check_sizes(value: Any, key: str, depth: int = 0) -> None:
         number = Decimal(value)
         if not number.is_finite():
             raise InputError(f"{key} is not finite: it has {value}.", "Give a finite number.")
-        if number.copy_abs() > MAX_MAGNITUDE or number.adjusted() < -300:
+        if number.copy_abs() > MAX_MAGNITUDE or number.adjusted() < -(10**6):
             raise InputError(f"{key} has {number:.3g}, which is out of range.", "Check its unit.")
 
 
@@ -121,12 +126,14 @@ def _explain(error: msgspec.ValidationError, kind: Any, key: str) -> RstloopErro
     inside = f" in {where}" if where else ""
     if isinstance(cause := error.__cause__, RstloopError):
         cause.problem = f"{where}: {cause.problem}" if where else cause.problem
+        if isinstance(cause, _UnknownKey) and _has_key(kind, cause.key):
+            cause.remedy = _AT_THE_TOP
         return cause
     kinds = _kinds_at(kind, re.findall(r"\.(\w+)", place))
     if match := re.fullmatch(r"Object contains unknown field `(.*)`", message, re.DOTALL):
-        return InputError(
-            f'unknown key "{match[1]:.40}"{inside}.', _place_of(match[1], kinds, kind)
-        )
+        unknown = _UnknownKey(f'unknown key "{match[1]:.40}"{inside}.')
+        unknown.key, unknown.remedy = match[1], _place_of(match[1], kinds, kind)
+        return unknown
     if match := re.fullmatch(r"Object missing required field `(.*)`", message):
         return InputError(f'the key "{match[1]}" is missing{inside}.', "Add it.")
     if match := re.fullmatch(r"Invalid (?:enum )?value '?(.*?)'?", message, re.DOTALL):
@@ -142,11 +149,15 @@ def _place_of(unknown: str, kinds: list[Any], top: Any) -> str:
     """The remedy for an unknown key, which may be misspelt or stand under the wrong heading."""
     here = [field for kind in kinds for field in _fields(kind)]
     for field in here:
-        if any(f.encode_name == unknown for k in _unfold(field.type) for f in _fields(k)):
+        if _has_key(field.type, unknown):
             return f"It belongs under [{field.encode_name}]."
-    if any(field.encode_name == unknown for kind in _unfold(top) for field in _fields(kind)):
-        return "It belongs at the top, above the first [heading]."
+    if _has_key(top, unknown):
+        return _AT_THE_TOP
     return suggest(unknown, (field.encode_name for field in here))
+
+
+def _has_key(kind: Any, key: str) -> bool:
+    return any(field.encode_name == key for inner in _unfold(kind) for field in _fields(inner))
 
 
 def _kinds_at(kind: Any, keys: list[str]) -> list[Any]:

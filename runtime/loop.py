@@ -23,9 +23,7 @@ from rstloop.runtime.reference import Reference
 from rstloop.runtime.run import Run, Sample, Summary
 
 _LOG_INTERVAL = 0.1
-_SIMULATED_SILENCE = (
-    1.0  # seconds for which a busy computer may keep a simulated device from running
-)
+_SIMULATED_SILENCE = 2.0  # seconds: a busy computer can hold a simulated device up
 
 
 class Loop:

@@ -87,7 +87,7 @@ def to_profile(
             return reference or Profile()
         if isinstance(reference, str | os.PathLike):
             return _from_text(os.fspath(reference), measure, period, folder)
-        if np.ndim(reference):
+        if np.iterable(reference):
             values = _checked(reference, "values")
             return Profile.points(np.arange(len(values)) * period, values)
         return Profile.points([0.0], [quantity(np.asarray(reference).item(), measure)])

@@ -1,0 +1,35 @@
+# Each target makes the virtual environment that it needs.
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint bench soak
+
+demo: $(VENV)/has-rstloop
+	$(BIN)/rstloop demo
+
+test: $(VENV)/has-tools
+	$(BIN)/pytest -n auto --dist worksteal
+
+lint: $(VENV)/has-tools
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy -p rstloop
+	$(BIN)/lint-imports
+
+bench: $(VENV)/has-tools
+	$(BIN)/python -m benchmarks $(ONLY)
+
+soak: $(VENV)/has-tools
+	RSTLOOP_SOAK=1 $(BIN)/pytest -n auto hil_tests/suite/test_soak.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-rstloop: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/has-tools: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[test,lint]'
+	touch $@ $(VENV)/has-rstloop

@@ -1,0 +1,151 @@
+"""A fault stops the motor, and hard work does not."""
+
+import numpy as np
+import pytest
+
+from rstloop import RST, ContinuousPlant, Motor, Rig
+from rstloop.design import load_controller
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*not vetted")
+BARE = {name: load_controller(name).replace(plant=None) for name in ("position", "speed")}
+FLYWHEEL = Motor(km=0.03, resistance=2.5, inertia=4e-3).plant()  # a time constant of 11 s
+
+
+def assert_tripped(rig, run, *reasons):
+    assert run.summary.trip in reasons
+    assert rig.truth.u[-1] == 0
+    assert len(str(run.trip).splitlines()) == 3  # the reason, the likely cause, the way back
+
+
+@pytest.mark.parametrize("at", [0, 0.31])
+@pytest.mark.parametrize("sign", [1, -1])
+@pytest.mark.parametrize("measure", BARE)
+@pytest.mark.parametrize(
+    ("fault", "reason"),
+    [("encoder_reversed", "reversed"), ("encoder_stuck", "stall"), ("stall", "stall")],
+)
+def test_a_blind_loop_trips_within_half_a_second_of_its_limit(
+    simulated_rig, fault, reason, measure, sign, at
+):
+    rig = simulated_rig().fault(fault, at)
+    run = rig.run(BARE[measure], f"trapezoid:{sign * 150},ramp=1,hold=9", 4)
+    assert_tripped(rig, run, reason)
+    assert run.t[-1] - run.t[np.abs(run.u) == 12][0] <= 0.5
+
+
+def test_a_stall_is_seen_through_sensor_noise(simulated_rig):
+    rig = simulated_rig(simulation={"noise": 0.01}).fault("stall", 0)
+    run = rig.run(BARE["position"], 30, 2)
+    assert_tripped(rig, run, "stall")
+    assert run.t[-1] <= 0.5
+
+
+def test_a_plant_with_a_negative_gain_is_not_taken_for_a_reversed_encoder(simulated_rig):
+    rst = BARE["position"].replace(s=-BARE["position"].S, t=-BARE["position"].T)
+    run = simulated_rig().fault("encoder_reversed", 0).run(rst, 900, 4)
+    assert (run.summary.trip, round(run.y[-1])) == (None, 900)
+
+
+@pytest.mark.parametrize("counts", [48, 512, 2**16])
+@pytest.mark.parametrize(
+    ("measure", "reference", "faults"),
+    [
+        ("speed", 5000, []),
+        ("speed", "square:5000,period=2.4", []),
+        ("speed", 380, [("load", {"value": -11})]),
+        ("position", 3000, []),
+        ("position", "square:2000,period=2.4", []),
+        ("position", 10, [("load", {"value": -11.5})]),
+        ("position", 3000, [("load", {"value": -11})]),
+        ("position", "square:300,period=3", [("drop", {"rate": 0.1})]),
+        ("speed", 5000, [("corrupt", {"rate": 0.006})]),
+    ],
+)
+def test_hard_work_trips_nothing(simulated_rig, counts, measure, reference, faults):
+    rig = simulated_rig(counts_per_rev=counts)
+    for kind, settings in faults:
+        rig.fault(kind, 1, **settings)
+    run = rig.run(BARE[measure], reference, 5)
+    assert np.abs(run.u).max() == 12
+    assert run.summary.trip is None
+
+
+def test_a_flywheel_may_take_seconds_to_turn_round(simulated_rig):
+    rst = RST([1], [5], [5], 0.01, io_delay=1, measure="speed")
+    run = simulated_rig(plant=FLYWHEEL).run(rst, "step:-300,at=12,initial=300", 24)
+    assert ((run.u == -12) & (run.y > 0)).sum() > 400
+    assert run.summary.trip is None
+
+
+def test_a_drive_that_only_pushes_may_rest_at_zero(simulated_rig):
+    run = simulated_rig(u_limits=(0, 12)).run(BARE["speed"], "step:-50,at=1,initial=100", 3)
+    assert (run.summary.trip, run.u[-1]) == (None, 0)
+
+
+def test_a_plant_excuses_its_dead_time_and_an_output_that_settles_where_it_predicts(simulated_rig):
+    lag = ContinuousPlant([1], [0.2, 1], delay=0.8)
+    rst = RST([1, -1], [0.2, -0.19], [0.2, -0.19], 0.02, io_delay=1, plant=lag)
+    rig = simulated_rig(plant=lag)
+    assert rig.run(rst, 100, 6).summary.trip is None
+    assert rig.run(rst.replace(plant=None), 100, 6).summary.trip == "stall"
+    stuck = rig.fault("encoder_stuck", 0).run(rst, 100, 6)
+    assert_tripped(rig, stuck, "stall")
+    assert 0.8 < stuck.t[-1] <= 0.8 + 0.5
+
+
+def test_an_encoder_stuck_at_rest_goes_unseen_until_the_drive_saturates(simulated_rig):
+    run = simulated_rig().fault("encoder_stuck", 0.1).run("position", "step:1,at=2", 4)
+    assert run.summary.trip == "stall"
+    assert run.t[-1] > 2
+
+
+@pytest.mark.parametrize(
+    ("kind", "reason"),
+    [("reset", "device_reset"), ("unplug", "link_lost"), ("stop_switch", "stop_switch")],
+)
+def test_a_fault_of_the_device_trips_at_once(simulated_rig, kind, reason):
+    board = Rig.load("sim").board.replace(stop_switch=True)
+    run = simulated_rig(board=board).fault(kind, 0.5).run("speed", 100, 2)
+    assert run.summary.trip == reason
+    assert run.t[-1] == pytest.approx(0.5, abs=0.005)
+
+
+def test_a_silent_link_trips_and_the_watchdog_has_cut_the_output(simulated_rig):
+    rig = simulated_rig().fault("drop", 0.5, rate=1)
+    assert_tripped(rig, rig.run("speed", 100, 2), "link_lost")
+    assert not rig.truth.u[rig.truth.t >= 0.6].any()
+
+
+def test_over_half_of_a_hundred_commands_late_trips(simulated_rig):
+    rig = simulated_rig(simulation={"latency": 0.003})
+    run = rig.run("speed", 100, 2)
+    assert_tripped(rig, run, "late")
+    assert run.summary.late == 51
+
+
+def test_the_speed_limit_trips_on_speed_and_not_on_one_count(simulated_rig):
+    rig = simulated_rig(counts_per_rev=24, guards={"max_speed": 100})  # a count a tick is 131 rad/s
+    assert rig.run("position", "trapezoid:160,ramp=2,hold=1", 2).summary.trip is None
+    assert_tripped(rig, rig.run("position", "trapezoid:-260,ramp=2,hold=1", 2), "overspeed")
+
+
+def test_the_travel_limit_trips_at_the_first_sample_past_it(simulated_rig):
+    rig = simulated_rig(guards={"travel": ["-1 rev", "90 deg"]})
+    run = rig.run("speed", 20, 2)
+    assert_tripped(rig, run, "travel")
+    assert run.rows.position[-2] <= np.pi / 2 < run.rows.position[-1]
+
+
+@pytest.mark.parametrize(
+    ("guards", "fault", "settings", "trip"),
+    [
+        ({"stall_time": False}, "stall", {}, None),
+        ({"late_share": False}, "drop", {"rate": 0.6}, None),
+        ({"late_share": 0.05}, "drop", {"rate": 0.1}, "late"),
+        ({"link_timeout": 0.02}, "drop", {"rate": 1, "until": 0.55}, "link_lost"),
+        ({"device_reset": False}, "reset", {}, "link_lost"),
+    ],
+)
+def test_the_rig_can_change_or_disable_a_guard(simulated_rig, guards, fault, settings, trip):
+    run = simulated_rig(guards=guards).fault(fault, 0.5, **settings).run("speed", 100, 2)
+    assert run.summary.trip == trip

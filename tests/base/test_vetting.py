@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+
+from rstloop import RST, ContinuousPlant, Refused, Rig, RstloopWarning, SampledPlant
+from rstloop.design import load_controller
+from rstloop.vetting import vet
+
+SIM = Rig.load("sim")
+REAL = SIM.replace(port="/dev/ttyACM0")
+pytestmark = pytest.mark.filterwarnings("error")
+
+
+def test_an_unstable_set_is_refused_with_its_pole():
+    # q − 0.5 + 1.54 has its root at −1.04.
+    rst = RST([1], [1.54], [1], 0.01, plant=SampledPlant([1], [1, -0.5]))
+    with pytest.raises(Refused, match=r"\|z\| = 1\.04") as refusal:
+        vet(rst, SIM)
+    assert (refusal.value.reason, refusal.value.exit_status) == ("unstable", 1)
+
+
+def test_io_delay_counts_in_the_verdict():
+    # q − 1 + 1.5 is stable, and q² − q + 1.5 is not.
+    rst = RST([1], [1.5], [1.5], 0.01, plant=SampledPlant([1], [1, -1]))
+    vet(rst, SIM)
+    with pytest.raises(Refused):
+        vet(rst.replace(io_delay=1), SIM)
+
+
+def test_a_real_rigs_plant_vets_and_a_simulated_ones_does_not():
+    wild = RST([1], [500], [500], 0.002, io_delay=1)
+    with pytest.raises(Refused, match="the rig's plant"):
+        vet(wild, REAL)
+    with pytest.warns(RstloopWarning, match="not vetted"):
+        vet(wild, SIM)
+
+
+def test_a_set_that_is_stable_with_r_and_s_swapped_gets_the_hint():
+    good = load_controller("position")
+    with pytest.raises(Refused, match='convention = "landau"'):
+        vet(good.replace(r=good.S, s=good.R, ao=None), SIM)
+    with pytest.raises(Refused) as refusal:
+        vet(RST([1], [-9], [1], 0.01, plant=ContinuousPlant([1], [1, 0])), SIM)
+    assert "landau" not in str(refusal.value)
+
+
+def test_a_watchdog_shorter_than_the_period_does_not_fit():
+    with pytest.raises(Refused, match="watchdog") as refusal:
+        vet(load_controller("double-integrator"), SIM)
+    assert refusal.value.reason == "misfit"
+
+
+def test_the_position_example_pasted_with_four_digits_is_warned_of():
+    good = load_controller("position")
+    r, s, t = ([float(f"{c:.4g}") for c in poly] for poly in (good.r, good.s, good.t))
+    gain = sum(t) / sum(s)  # the plant integrates
+    assert gain < 0.95
+    with pytest.warns(RstloopWarning, match=rf"T\(1\) = S\(1\).*{1 - gain:.1%} short"):
+        vet(RST(r, s, t, 0.002, io_delay=1, plant=good.plant), SIM)
+
+
+@pytest.mark.parametrize("name", ["position", "speed", "gearmotor-speed", "flexible-arm"])
+def test_a_set_with_all_of_its_digits_or_sixteen_passes_in_silence(name, recwarn):
+    rst = load_controller(name)
+    vet(rst, SIM)
+    vet(rst.replace(r=rst.r, s=rst.s, t=rst.t), SIM)
+    assert not recwarn
+
+
+def test_without_an_observer_t_serves_if_it_is_stable():
+    assert RST([1, -1], [2, -1], [4, -3], 1).ao.tolist() == [1, -0.75]
+    for s, t in (([2, -1], [1, -3]), ([1, -3], [1, -3])):
+        assert 0 < abs(np.roots(RST([1, -1], s, t, 1).ao)[0]) < 1

@@ -1,0 +1,154 @@
+"""The handshake, against mock boards on pseudo-terminals."""
+
+import contextlib
+import errno
+import os
+import select
+import threading
+import time
+import tty
+from types import SimpleNamespace
+
+import pytest
+import serial
+from serial.tools import list_ports
+
+from rstloop import RST, DeviceError, InputError, Refused, Rig
+from rstloop.firmware_bridge import link, protocol
+from rstloop.firmware_bridge.link import Link
+from rstloop.firmware_bridge.protocol import Configured, Identity, Sample, Verdict, encode
+
+RIG = Rig(supply_voltage=12, counts_per_rev=512)
+UNO = Identity(protocol.VERSION, 0, 1, 8, 1000, 1_000_000, b"uno")
+
+
+def uno(message, _age, verdict=Verdict.ACCEPTED, stretch=1.0):
+    if isinstance(message, protocol.Hello):
+        return b"\0" + encode(UNO)
+    return b"\0" + encode(Configured(verdict, round(message.period_ns * stretch), 400))
+
+
+@contextlib.contextmanager
+def board(answer=uno, chatter=b""):
+    """It replies `answer(message, seconds since its first byte)`, and keeps sending `chatter`."""
+    master, slave = os.openpty()
+    tty.setraw(slave)
+    os.set_blocking(master, False)
+    done = threading.Event()
+
+    def serve():
+        decoder, opened = protocol.Decoder(), None
+        while not done.is_set():
+            with contextlib.suppress(BlockingIOError):
+                if select.select([master], [], [], 0.01)[0]:
+                    opened = opened or time.monotonic()
+                    for message in decoder.feed(os.read(master, 999)):
+                        os.write(master, answer(message, time.monotonic() - opened))
+                os.write(master, chatter)
+
+    (thread := threading.Thread(target=serve)).start()
+    try:
+        yield RIG.replace(port=os.ttyname(slave))
+    finally:
+        done.set()
+        thread.join()
+        os.close(master)
+        os.close(slave)
+
+
+@pytest.fixture
+def impatient(monkeypatch):
+    monkeypatch.setattr(link, "PATIENCE", 0.75)
+
+
+def test_it_waits_out_the_bootloader_and_its_noise():
+    def booting(message, age):
+        return uno(message, age) if age > 2 else b"\x14\x10\xff"
+
+    with board(booting) as rig, Link(rig) as connection:
+        assert connection.device.board == "uno"
+
+
+def test_it_takes_over_a_device_that_is_still_streaming():
+    with board(chatter=encode(Sample(7, 1, 2, 3, 4))[5:] * 2) as rig, Link(rig) as connection:
+        connection.configure(RST([1], [1], [1], 0.01))
+        assert connection.device.queue_depth == 8
+
+
+def test_a_second_host_does_not_get_the_port():
+    with board() as rig, Link(rig), pytest.raises(DeviceError, match="another program"):
+        Link(rig)
+
+
+@pytest.mark.parametrize(
+    ("reply", "words"),
+    [
+        (b"", "no answer"),
+        (b"Temperature: 21.5\r\n", "other firmware"),
+        (b"\0" + protocol.frame(b"\x81\x07more fields than ours has"), "protocol version 7"),
+    ],
+)
+def test_each_wrong_board_gets_its_own_message(impatient, reply, words):
+    with board(lambda *_: reply) as rig, pytest.raises(DeviceError, match=f"(?s){words}.*flash"):
+        Link(rig)
+
+
+@pytest.mark.parametrize(
+    ("baud", "behaviour", "words"),
+    [
+        (115_200, {}, "115200 baud cannot carry"),
+        (500_000, {"verdict": Verdict.BAD_PERIOD}, "from 0.001 s to 1 s"),
+        (500_000, {"verdict": Verdict.BAD_IO_DELAY}, "8 or less"),
+        (500_000, {"stretch": 1.024}, "0.001024 s"),
+    ],
+)
+def test_a_set_that_does_not_fit_the_device_is_refused(baud, behaviour, words):
+    with (
+        board(lambda *heard: uno(*heard, **behaviour)) as rig,
+        Link(rig.replace(baud=baud)) as connection,
+        pytest.raises(Refused, match=words),
+    ):
+        connection.configure(RST([1], [1], [1], 0.001))
+
+
+def test_a_missing_port_and_a_forbidden_one_have_their_remedies(tmp_path, monkeypatch):
+    def forbidden(*_, **__):
+        raise serial.SerialException(errno.EACCES, "could not open port")
+
+    rig = RIG.replace(port=str(tmp_path / "ttyACM9"))
+    with pytest.raises(DeviceError, match="no such port"):
+        Link(rig)
+    monkeypatch.setattr(serial, "Serial", forbidden)
+    with pytest.raises(DeviceError, match="dialout"):
+        Link(rig)
+
+
+def test_a_real_port_needs_the_supply_voltage():
+    with pytest.raises(InputError, match="supply_voltage"):
+        Link(Rig(port="auto", u_limits=(-5, 5), counts_per_rev=4))
+
+
+def test_the_ftdi_latency_timer_is_turned_down(monkeypatch):
+    asked = []
+    monkeypatch.setattr(serial.Serial, "set_low_latency_mode", lambda _, on: asked.append(on))
+    with board() as rig, Link(rig):
+        assert asked == [True]
+
+
+def test_auto_finds_the_one_arduino_that_answers_and_lists_several(impatient, monkeypatch):
+    def plug(*boards):
+        found = [SimpleNamespace(device=rig.port, vid=vid, pid=pid) for rig, vid, pid in boards]
+        monkeypatch.setattr(list_ports, "comports", lambda: found)
+
+    auto = RIG.replace(port="auto")
+    with board() as ours, board() as twin, board(lambda *_: b"") as silent:
+        plug((silent, 0x2341, 0x43), (ours, 0x1A86, 0x7523), (twin, 0x046D, 1))
+        with Link(auto) as connection:
+            assert connection.path == ours.port
+        plug((ours, 0x2341, 0x43), (twin, 0x0403, 0x6001))
+        with pytest.raises(DeviceError) as error:
+            Link(auto)
+        assert ours.port in str(error.value) and twin.port in str(error.value)
+        plug((twin, None, None))
+        with pytest.raises(DeviceError, match="no Arduino"):
+            Link(auto)

@@ -1,0 +1,171 @@
+"""`rstloop test`, its figures, and the pytest plugin."""
+
+import math
+import re
+import shutil
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import pytest
+from helpers import device
+
+from rstloop import RST, ContinuousPlant, InputError, Rig, configs
+from rstloop.hil_tests import SimulatedRig, run_scenario
+from rstloop.hil_tests.expectations import Expectation, judge
+
+START = 'controller = "position"\nrig = "sim"\nduration = 1\nreference = 3\n'
+MODEL = """
+class Integrator:
+    position = 0.0
+
+    def advance(self, u, dt):
+        print("chatter")
+        self.position += 30 * u * dt
+        assert self.position < {end}, "hit the end stop"
+"""
+
+
+@pytest.fixture
+def write(tmp_path):
+    def save(name, text):
+        (tmp_path / name).write_text(text)
+        return tmp_path / name
+
+    return save
+
+
+def figures(plant, reference, **expected):
+    rig = SimulatedRig(plant=plant, counts_per_rev=1e8)
+    run = rig.run(RST([1], [0], [1], 0.001), reference, 3)
+    return [float(found.measured) for found in judge(run, (Expectation(**expected),))[1:]]
+
+
+def test_the_figures_of_a_lag_are_those_of_theory():
+    lag = ContinuousPlant([1], [0.2, 1])
+    measured = figures(lag, "step:-2,at=0.5", rise_time=9, settling_time=9, max_error=9, peak_u=9)
+    assert measured == pytest.approx([0.2 * math.log(9), 0.2 * math.log(50), 2, 2], abs=0.002)
+
+
+def test_a_window_measures_its_own_step():
+    resonant = ContinuousPlant([400], [1, 20, 400])  # a damping of 0.5
+    measured = figures(resonant, "square:2,period=2,offset=5", start=1, end=2, overshoot_percent=99)
+    assert measured == pytest.approx([100 * math.exp(-math.pi / math.sqrt(3))], abs=0.05)
+
+
+def test_a_failure_leaves_a_table_junit_a_log_and_a_plot(cli, write, tmp_path):
+    write("<slow>.scenario.toml", START + "[expect]\nrise_time = 0.01\nfinal_error = 0.1")
+    for _ in range(2):
+        done = cli("test", "load", "<slow>.scenario.toml", "--junit", "out.xml", status=1)
+    assert "1 passed, 1 failed" in done.stdout
+    cases = ElementTree.parse(tmp_path / "out.xml").findall(".//testcase")
+    assert [(case.get("name"), len(case)) for case in cases] == [("load", 0), ("<slow>", 1)]
+    assert "rise_time" in cases[1][0].get("message")
+    assert len(list(tmp_path.glob("rstloop-failures/*.csv"))) == 2
+    assert len(list(tmp_path.glob("rstloop-failures/*.png"))) == 2
+
+
+def test_a_trip_fails_unless_it_is_the_one_expected(write):
+    fault = START + '[[fault]]\nat = 0\nkind = "stall"\n'
+    endings = [
+        "",
+        '[expect]\ntrip = "stall"',
+        '[expect]\ntrip = "late"',
+        '[expect]\ntrip = "stall"\nto = 0.1',
+    ]
+    verdicts = [run_scenario(write("a.toml", fault + ending))[0].passed for ending in endings]
+    assert verdicts == [False, True, False, False]
+
+
+def test_other_controllers_are_tried_on_the_same_scenario(cli, write):
+    weak = "period = 0.002\nio_delay = 1\nr = [1]\ns = [0.3]\nt = [0.3]\n"
+    write("weak.toml", weak)
+    write("wild.toml", weak + "[plant]\nnum = [1]\nden = [1, -9]")
+    flags = [x for name in ("position", "weak.toml", "wild.toml") for x in ("--controller", name)]
+    results = cli("test", "load", *flags, "--json", status=1).json["results"]
+    assert [result["verdict"] for result in results] == ["passed", "failed", "failed"]
+    assert "unstable" in results[2]["failures"][0]
+
+
+def test_a_swap_happens_at_its_time(write):
+    text = 'controller = "speed"\nrig = "sim"\nduration = 2\nreference = [[0, 0], [1, 100]]\n'
+    (outcome,) = run_scenario(write("a.toml", text + '[[swap]]\nat = 1\ncontroller = "pi"'))
+    unswapped = run_scenario(write("a.toml", text))[0].run
+    assert [rst.order for rst in outcome.run.swaps] == [1]
+    assert 1 < outcome.run.t[outcome.run.u != unswapped.u][0] < 1.5
+
+
+def test_on_a_real_port_a_scenario_runs_unchanged_unless_it_injects_faults(cli, write, tmp_path):
+    write("plain.toml", START + "[expect]\nfinal_error = 0.03")
+    with device(Rig.load("sim"), tmp_path, "--lockstep") as port:
+        Rig.load("sim").replace(port=port).save(tmp_path / "real.toml")
+        results = cli("test", "plain.toml", "load", "--rig", "real.toml", "--json").json["results"]
+    assert [result["verdict"] for result in results] == ["passed", "skipped"]
+
+
+@pytest.mark.filterwarnings("ignore:.*not vetted")
+@pytest.mark.parametrize(("end", "failure"), [(9, ""), (2, "line 8: .* hit the end stop")])
+def test_a_model_named_in_the_rig_runs_and_its_exception_fails_the_test(write, end, failure):
+    write("model.py", MODEL.format(end=end))
+    write(
+        "rig.toml",
+        'port = "sim"\nu_limits = [-5, 5]\ncounts_per_rev = 999\n[simulation]\nmodel = "model.py:Integrator"',
+    )
+    write("p.toml", "period = 0.01\nr = [1]\ns = [1]\nt = [1]")
+    text = START.replace("position", "p.toml").replace("sim", "rig.toml")
+    (outcome,) = run_scenario(write("a.toml", text + "[expect]\nfinal_error = 0.02"))
+    assert outcome.passed == (not failure)
+    assert re.search(failure, outcome.error)
+
+
+def test_a_controller_file_never_loads_code(write, tmp_path):
+    write("model.py", f"open({str(tmp_path / 'ran')!r}, 'w')")
+    model = '[simulation]\nmodel = "model.py:X"\n'
+    write("rig.toml", f"[plant]\nnum = [1]\nden = [1, 1]\n{model}")
+    law = "period = 1\nr = [1]\ns = [1]\nt = [1]\n"
+    assert RST.load(write("c.toml", law + 'plant = "rig.toml"')).plant
+    with pytest.raises(InputError, match="unknown key"):
+        RST.load(write("c.toml", law + model))
+    assert not (tmp_path / "ran").exists()
+
+
+@pytest.mark.parametrize(
+    ("ending", "words"),
+    [
+        ("[expect]\novershot_percent = 1", "overshoot_percent"),
+        ('[expect]\ntrip = "stal"', '"stall"'),
+        ("[expect]\nto = 1", "expects nothing"),
+        ('[[fault]]\nat = 5\nkind = "unplug"', "after its end"),
+        ("[sweep]", r"no \[uncertainty\]"),
+    ],
+)
+def test_a_scenario_that_could_not_fail_is_refused(write, ending, words):
+    with pytest.raises(InputError, match=words):
+        run_scenario(write("a.toml", START + ending))
+
+
+def run_pytest(folder, *flags):
+    command = [sys.executable, "-m", "pytest", "-q", *flags]
+    return subprocess.run(command, cwd=folder, capture_output=True, text=True).stdout
+
+
+def test_the_plugin_collects_scenarios_and_gives_its_fixture_under_xdist(write, tmp_path):
+    for name in ("load.scenario.toml", "position.design.toml", "sim.rig.toml"):
+        shutil.copy(configs.FOLDER / name, tmp_path)
+    write("slow.scenario.toml", START + "[expect]\nrise_time = 0.01")
+    write(
+        "test_a.py", "def test_a(simulated_rig): assert simulated_rig().run('speed', 9, 1).y.any()"
+    )
+    output = run_pytest(tmp_path, "-n", "2")
+    assert "1 failed, 2 passed" in output
+    assert "rise_time is" in output
+
+
+def test_the_plugin_imports_nothing_heavy_into_other_projects(write, tmp_path):
+    write(
+        "test_a.py",
+        "import sys\ndef test_a():\n"
+        "    assert 'rstloop.hil_tests.plugin' in sys.modules\n"
+        "    assert not {'numpy', 'mpmath', 'msgspec', 'rstloop.errors'} & set(sys.modules)",
+    )
+    assert "1 passed" in run_pytest(tmp_path, "-p", "no:hypothesispytest")

@@ -1,0 +1,63 @@
+"""The compiled codec, held to the Python one, which tests/vectors.json holds to the firmware's."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+from hypothesis import given
+from hypothesis import strategies as st
+
+from rstloop.firmware_bridge.protocol import Command, Decoder, Kind, Sample, encode
+from rstloop.runtime.compiled import codec
+
+ticks, duties = st.integers(0, 0xFFFF), st.integers(-32768, 32767)
+samples = st.builds(
+    Sample, ticks, st.integers(-(2**31), 2**31 - 1), duties, ticks, st.integers(0, 255)
+)
+
+
+def compiled_decoder(data):
+    receiver = np.zeros(1, codec.RECEIVER)[0]
+    return [
+        Sample(*receiver["sample"].item())
+        for byte in data
+        if codec.take_byte(receiver, byte) == Kind.SAMPLE
+    ]
+
+
+def python_decoder(data):
+    return [message for message in Decoder().feed(data) if isinstance(message, Sample)]
+
+
+def test_it_reads_the_good_vectors_and_discards_the_bad():
+    vectors = json.loads((Path(__file__).parents[1] / "vectors.json").read_text())
+    good = [vector for vector in vectors["good"] if vector["message"] == "Sample"]
+    data = b"".join(bytes.fromhex(vector["frame"]) for vector in vectors["bad"] + good)
+    assert compiled_decoder(data) == [Sample(**vector["fields"]) for vector in good] != []
+
+
+@given(ticks, duties)
+def test_a_command_has_the_same_bytes_from_both(tick, duty):
+    sender = np.zeros(1, codec.SENDER)[0]
+    codec.put_command(sender, tick + 3 * 65536, duty)
+    assert sender["outbox"][: sender["length"]].tobytes() == encode(Command(tick, duty))
+
+
+@given(st.lists(st.tuples(st.binary(max_size=80), samples), max_size=4))
+def test_both_find_every_sample_after_any_garbage(parts):
+    data = b"".join(garbage + b"\0" + encode(sample) for garbage, sample in parts)
+    assert compiled_decoder(data) == python_decoder(data) == [sample for _, sample in parts]
+
+
+@given(samples, st.dictionaries(st.integers(0, 17), st.integers(1, 255), min_size=1))
+def test_neither_accepts_a_damaged_sample(sample, damage):
+    data = bytes(byte ^ damage.get(i, 0) for i, byte in enumerate(encode(sample)))
+    assert compiled_decoder(data + b"\0") == python_decoder(data + b"\0") == []
+
+
+@given(st.lists(samples, max_size=4), st.integers(1, 30))
+def test_a_stream_may_arrive_in_any_pieces(sent, size):
+    data, decoder = b"".join(map(encode, sent)), Decoder()
+    assert [
+        m for at in range(0, len(data), size) for m in decoder.feed(data[at : at + size])
+    ] == sent

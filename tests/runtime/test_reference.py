@@ -1,0 +1,63 @@
+import math
+
+import numpy as np
+import pytest
+
+from rstloop import RST, InputError, Rig
+from rstloop.hil_tests import simulate
+from rstloop.runtime import Profile
+
+IDLE = RST([1], [0], [0], 0.1)
+
+
+def values(reference, ticks=8, rst=IDLE):
+    return simulate(rst, Rig.load("sim").replace(watchdog=1), reference, ticks * 0.1).uc.tolist()
+
+
+@pytest.mark.parametrize(
+    ("reference", "expected"),
+    [
+        (2, [2] * 8),
+        ("-90 deg", [-math.pi / 2] * 8),
+        ("step:2,at=0.3", [0, 0, 0, 2, 2, 2, 2, 2]),
+        ("step: 1 rev, at=0.7, initial=1", [1] * 7 + [math.tau]),
+        ("square:1,period=0.6,offset=1", [2, 2, 2, 0, 0, 0, 2, 2]),
+        ("sine:3,period=0.4", [0, 3, 0, -3, 0, 3, 0, -3]),
+        ("trapezoid:4,ramp=0.2,hold=0.1,at=0.1", [0, 0, 2, 4, 4, 2, 0, 0]),
+        ([5, 6, 7], [5, 6, 7, 7, 7, 7, 7, 7]),
+        (Profile.points([0, 0.3], [0, 3], repeat=0.3), [0, 1, 2, 0, 1, 2, 0, 1]),
+    ],
+)
+def test_each_form_gives_its_values_at_the_ticks(reference, expected):
+    assert values(reference) == pytest.approx(expected, abs=1e-9)
+
+
+def test_a_square_wave_keeps_its_edges_for_thousands_of_periods():
+    assert values("square:1,period=0.6", 18_000) == [1, 1, 1, -1, -1, -1] * 3000
+
+
+def test_a_file_is_interpolated_and_keeps_its_unit(tmp_path):
+    (file := tmp_path / "speeds.csv").write_text("time (s);speed (rpm)\n0;0\n0,4;60\n")
+    expected = math.tau * np.minimum(np.arange(8) / 4, 1)
+    assert values(file, rst=IDLE.replace(measure="speed")) == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(
+    ("reference", "words"),
+    [
+        (math.nan, "finite"),
+        ("inf", "finite"),
+        ([1, math.inf], "finite"),
+        ("60 rpm", "not a position"),
+        ("3 rads", 'Did you mean "rad'),
+        ("sqare:1,period=1", 'Did you mean "square"'),
+        ("square:1", "period"),
+        ("sine:1,period=0", "above 0"),
+        ("step:1,when=2", "not a setting"),
+        ("missing.csv", "cannot be read"),
+        ([[1, 2], [3]], "numbers"),
+    ],
+)
+def test_a_bad_reference_is_refused(reference, words):
+    with pytest.raises(InputError, match=words):
+        values(reference)

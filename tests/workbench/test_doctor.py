@@ -1,0 +1,67 @@
+import pytest
+
+from rstloop import RST
+from rstloop.hil_tests import SimulatedRig
+from rstloop.workbench.doctor.rig import examine_motor
+from rstloop.workbench.doctor.system import examine_system
+from rstloop.workbench.link_survey import survey_link
+
+
+def share_late(rig, period, io_delay):
+    rig = SimulatedRig(rig, guards={"late_share": False})
+    summary = rig.run(RST([1], [0], [0], period, io_delay=io_delay), 0, 2000 * period).summary
+    return summary.late / summary.samples
+
+
+@pytest.mark.parametrize("burst", [0.004, 0.016])
+def test_its_advice_holds_behind_usb_bursts_and_is_not_wasteful(burst):
+    rig = SimulatedRig(simulation={"burst": burst, "latency": 0.0006}).rig
+    choices = survey_link(rig, lockstep=True).choices()
+    assert share_late(rig, 0.002, 1) > 0.5
+    assert all(share_late(rig, *choice) == 0 for choice in choices)
+    assert choices[-1][1] == 1
+    assert choices[0][0] * choices[0][1] < 2 * burst
+
+
+def test_the_survey_counts_errors():
+    rig = SimulatedRig().fault("drop", 0, rate=0.05).rig
+    # A twentieth of the samples is lost. Of the rest, about a tenth tells of a missing command.
+    assert survey_link(rig, seconds=10, lockstep=True).error_rate == pytest.approx(0.14, abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("fault", "flaws", "verdict", "words"),
+    [
+        (None, {}, "ok", "signs agree"),
+        (None, {"stiction": 4}, "ok", "at 6 V"),
+        ("encoder_reversed", {}, "fail", "other way"),
+        ("encoder_stuck", {}, "fail", "no counts"),
+    ],
+)
+def test_the_pulse_tells_how_the_motor_is_wired(fault, flaws, verdict, words):
+    rig = SimulatedRig("gearmotor", simulation=flaws)
+    found = examine_motor((rig.fault(fault, 0) if fault else rig).rig, lockstep=True)
+    assert found.verdict == verdict
+    assert words in found.text
+
+
+def test_it_sees_a_slow_governor_a_real_time_kernel_and_brltty_on_a_ch340(tmp_path):
+    for name, text in {
+        "sys/devices/system/cpu/cpu0/cpufreq/scaling_governor": "ondemand",
+        "sys/kernel/realtime": "1",
+        "sys/bus/usb/devices/1-1/idVendor": "1a86",
+        "sys/bus/usb/devices/1-1/idProduct": "7523",
+        "proc/77/comm": "brltty",
+    }.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(text + "\n")
+    found = {diagnosis.subject: diagnosis for diagnosis in examine_system(tmp_path)}
+    assert (found["CPU governor"].verdict, found["brltty"].verdict) == ("warn", "warn")
+    assert "with PREEMPT_RT" in found["kernel"].text
+
+
+def test_nothing_is_pulsed_without_consent_and_no_device_is_a_bad_verdict(cli):
+    checks = cli("doctor", "--rig", "sim", "--lockstep", "--json").json["checks"]
+    assert "can hold" in [check["subject"] for check in checks]
+    assert "motor" not in [check["subject"] for check in checks]
+    assert "no such port" in cli("doctor", "--port", "absent", status=1).stdout

@@ -1,0 +1,1 @@
+"""`rstloop scope`: a running loop, live in a browser. It needs the `scope` extra."""
