@@ -1,42 +1,39 @@
 """The fastest robust controller for a modelled motor, and gentler ones to fall back on."""
 
 import math
-from dataclasses import replace
 
 from rstloop.design.analysis.check import Check
 from rstloop.design.analysis.uncertainty import Uncertainty
 from rstloop.design.fastest import fastest
 from rstloop.design.result import Design
 from rstloop.rig import Rig
-from rstloop.rst import Friction
 from rstloop.units import Measure
 from rstloop.workbench.tune.modelling import MotorModel
+from rstloop.workbench.tune.timing import Timing
 
-WORST_MARGIN = 0.45  # the modulus margin that every corner of the uncertainty keeps
+WORST_MARGIN = 0.43  # the modulus margin that every corner of the uncertainty keeps
 
 
 def design_for(
     motor: MotorModel,
     rig: Rig,
     measure: Measure,
-    timing: tuple[float, int],
+    timing: Timing,
     uncertainty: Uncertainty,
     ripple: float,
 ) -> Design:
     low, high = rig.limits
-    design = fastest(
+    return fastest(
         motor.linear.plant.measuring(measure),
         uncertainty,
-        timing[0],
-        io_delay=timing[1],
-        count_size=resolution(motor, rig),
+        timing.period,
+        io_delay=timing.io_delay,
+        count_size=motor.resolution,
         u_range=high - low,
         ripple=ripple,
         worst_margin=WORST_MARGIN,
         command_ratio=1.0,
     )
-    assert design.rst
-    return replace(design, rst=design.rst.replace(friction=_friction(motor, rig, measure)))
 
 
 def backed_off(motor: MotorModel, failed: Check) -> tuple[Uncertainty, float]:
@@ -51,19 +48,5 @@ def backed_off(motor: MotorModel, failed: Check) -> tuple[Uncertainty, float]:
     more = float(f"{0.3 / failed.margins.crossover_rad_s:.3g}")
     bounds["delay"] = bounds["delay"][0], bounds["delay"][1] + (more if math.isfinite(more) else 0)
     low, high = failed.rig.limits
-    ripple = failed.u_per_count / failed.rig.count_size * resolution(motor, failed.rig)
+    ripple = failed.u_per_count / failed.rig.count_size * motor.resolution
     return Uncertainty(bounds), ripple / (high - low) / 5
-
-
-def resolution(motor: MotorModel, rig: Rig) -> float:
-    """One count, or the sensor's noise if that is more."""
-    return max(rig.count_size, 3 * motor.noise)
-
-
-def _friction(motor: MotorModel, rig: Rig, measure: Measure) -> Friction:
-    """A little less than the dead zone is made up for, since too much would make the loop buzz."""
-    sticks = measure == "position" and motor.dead_zone + motor.coulomb_friction > 0
-    return Friction(
-        dead_zone=float(f"{0.95 * motor.dead_zone:.3g}"),
-        hold_band=float(f"{1.5 * resolution(motor, rig):.3g}") if sticks else 0.0,
-    )

@@ -29,15 +29,25 @@ def excite(bench: Bench, found: Probe, period: float, io_delay: int) -> Rows:
 
 
 def _both_ways(found: Probe, period: float, ticks: int) -> Floats:
-    """Each doublet is followed by its mirror image. All are played once, however long that takes."""
-    kinds = [(pulse, share) for share in _WIDTHS for pulse in found.pulses]
+    """Doublets and their mirror images, with each kind at least once.
+
+    What is fast is shown by hopping between the two levels within a doublet. Very short doublets
+    would show mostly friction, since the shaft would keep passing through rest.
+    """
+    dice, levels = np.random.default_rng(0), [pulse.level for pulse in found.pulses]
+    shortest = max(int(min(pulse.width for pulse in found.pulses) / period), 1)
+    hops = np.repeat(dice.choice(levels, 4 * shortest), dice.integers(1, 6, 4 * shortest))
+    shapes = [doublet(1, shortest) * hops[: 4 * shortest]] + [
+        doublet(pulse.level, max(int(share * pulse.width / period), 1))
+        for share in (1, 0.5)
+        for pulse in found.pulses
+    ]
     parts: list[Floats] = []
-    for pulse, share in cycle(kinds):
-        shape = doublet(pulse.level, max(int(share * pulse.width / period), 1))
-        parts += [shape, -shape] if pulse.width < 0.25 else [shape * (-1) ** len(parts)]
-        if len(parts) >= len(kinds) and sum(map(len, parts)) >= ticks:
+    for shape in cycle(shapes):
+        parts.append(np.append(shape, -shape) if len(shape) < ticks / 8 else shape)
+        if len(parts) >= len(shapes) and sum(map(len, parts)) >= ticks:
             break
-    return np.concatenate(parts)
+    return np.concatenate([part * (-1) ** turn for turn, part in enumerate(parts)])
 
 
 def _one_way(found: Probe, period: float, ticks: int) -> Floats:

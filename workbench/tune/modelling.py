@@ -6,6 +6,7 @@ u − d·sign(u) − c·sign(speed). So d and the Coulomb friction c enter the f
 
 import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from rstloop.design.identification.output_error import Data, Fit
 from rstloop.design.identification.search import first_order, simplest
 from rstloop.poly import Floats
 from rstloop.recordings.record import Record
+from rstloop.rig import GuardSettings, Rig
+from rstloop.simulation_settings import SimulationSettings
 from rstloop.workbench.tune.bench import Bench, Rows
 from rstloop.workbench.tune.probing import Probe
 from rstloop.workbench.tune.result import NotTuned
@@ -29,10 +32,26 @@ _WARMING = 0.1
 @dataclass(frozen=True, eq=False)
 class MotorModel:
     linear: Identified  # from u to the position
-    dead_zone: float  # this and the next in u's units
+    dead_zone: float  # this and the next two in u's units
     coulomb_friction: float
-    noise: float
+    stiction: float
+    noise: float  # this and the next in the position's
+    resolution: float  # one count, or the sensor's noise if that is more
     speed_fit_percent: float
+
+    def twin(self, rig: Rig) -> Rig:
+        """A simulated rig with the same drive and sensor, and this model in place of the motor."""
+        flaws = ("dead_zone", "coulomb_friction", "stiction", "noise")
+        settings: dict[str, Any] = {key: getattr(self, key) for key in flaws}
+        return Rig(
+            port="sim",
+            supply_voltage=rig.supply,
+            u_limits=rig.limits,
+            counts_per_unit=1 / rig.count_size,
+            guards=GuardSettings(stall_time=False),
+            plant=self.linear.plant,
+            simulation=SimulationSettings(**settings),
+        )
 
     @property
     def time_constant(self) -> float:
@@ -43,18 +62,20 @@ class MotorModel:
 
 def model_motor(bench: Bench, rows: Rows, period: float, found: Probe) -> MotorModel:
     u, position = np.array(rows.u_applied), np.where(rows.lost, np.nan, rows.position)
-    window = _window(bench, rows, period, found)
+    window = _window(rows, period, found)
     data = Data((u - u[0],), position.copy())
     if not bench.is_two_way:
         data.y[: round(found.pulses[0].width / period)] = np.nan  # until the shaft is under way
         fit = simplest(first_order(data.rate(window)))
     else:
         delay = first_order(data.rate(window)).dynamics.delay
-        data = replace(data, inputs=(*data.inputs, *_friction_inputs(rows, found, window, delay)))
+        data = replace(
+            data, inputs=(*data.inputs, *_friction_inputs(rows, found, window / 3, delay))
+        )
         fit = simplest(first_order(data.rate(window)))
     if fit.percent < _POOREST:
         raise NotTuned(
-            f"no model explains how the shaft moved: the best fits {fit.percent:.0f}% of its speed.",
+            f"no model explains the motion: the best fits {fit.percent:.0f}% of its speed.",
             "Look for a loose encoder or coupling, missed counts, or a load that changes.\n"
             f"The log is {bench.folder / 'excitation.csv'}.",
         )
@@ -66,29 +87,37 @@ def model_motor(bench: Bench, rows: Rows, period: float, found: Probe) -> MotorM
         for loss in losses[:2]
     )
     linear = replace(linear, uncertainty=_for_control(fit, linear, len(found.pulses) > 1))
-    return MotorModel(linear, dead_zone, coulomb, found.noise, fit.percent)
+    return MotorModel(
+        linear, dead_zone, coulomb, coulomb, found.noise, found.resolution, fit.percent
+    )
 
 
-def _window(bench: Bench, rows: Rows, period: float, found: Probe) -> int:
+def _window(rows: Rows, period: float, found: Probe) -> int:
     """The shortest over which one count is a small part of the speed, so fast modes still show."""
-    resolution = max(bench.rig.count_size, 3 * found.noise)
+    resolution = found.resolution
     wanted = 50 * resolution / max(float(np.std(np.diff(rows.position))), 1e-3 * resolution)
     longest = min(found.time_constant, 2 * found.pulses[0].width) / period / 3
     return max(1, round(min(wanted, longest)))
 
 
-def _friction_inputs(rows: Rows, found: Probe, window: int, delay: float) -> list[Floats]:
-    """The sign of the motion; and that of u, if there were two levels to tell it from u by.
+def _friction_inputs(rows: Rows, found: Probe, window: float, delay: float) -> list[Floats]:
+    """The sign of the motion; that of u, if two levels tell it from u; and a kick at each reversal.
 
+    The kick stands for the moment that the shaft sticks, which would else pass for inertia.
     Friction acts with no delay, but the model delays all of its inputs: so the first is advanced.
     """
     ticks = np.arange(len(rows), dtype=float)
-    ahead = ticks + delay + 0.5
-    forth, back = (np.interp(ahead + side * window / 2, ticks, rows.position) for side in (1, -1))
-    motion = np.sign(forth - back) * math.copysign(1, found.gain)
+    forth, back = (
+        np.interp(ticks + side * max(window, 1) / 2, ticks, rows.position) for side in (1, -1)
+    )
+    # The mean sign over each period, in which the speed may pass through zero.
+    speed = (forth - back) * math.copysign(1, found.gain)
+    within = ticks[:, None] + delay + (np.arange(8) + 0.5) / 8
+    motion = np.sign(np.interp(within, ticks, speed)).mean(axis=1)
     is_driven = np.abs(rows.u_applied) > 0.3 * min(abs(pulse.level) for pulse in found.pulses)
     motion[: np.argmax(is_driven)] = 0
-    return [motion, np.sign(rows.u_applied) * is_driven][: len(found.pulses)]
+    drive = np.sign(rows.u_applied) * is_driven * (len(found.pulses) > 1)
+    return [motion, drive, np.diff(motion, prepend=0) * np.abs(rows.u_applied)]
 
 
 def _for_control(fit: Fit, linear: Identified, knows_dead_zone: bool) -> Uncertainty:

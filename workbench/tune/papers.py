@@ -8,6 +8,7 @@ from rstloop.design.analysis.check import Check
 from rstloop.files import write_atomically
 from rstloop.runtime.run import Run
 from rstloop.units import Measure
+from rstloop.workbench.report.writing import write_report
 from rstloop.workbench.tune.modelling import MotorModel
 
 
@@ -22,4 +23,4 @@ def save_model(motor: MotorModel, measure: Measure, folder: Path) -> None:
 
 
 def save_report(checked: Check, run: Run, folder: Path) -> None:
-    pass
+    write_report([checked, run], folder / "report.html", title=f"Tuning for {run.rst.measure}")

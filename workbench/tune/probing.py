@@ -46,6 +46,7 @@ class Probe:
     time_constant: float
     delay: float
     noise: float  # the standard deviation of a resting position
+    resolution: float  # one count, or the noise if that is more
     pulses: tuple[Pulse, ...]  # at different levels
 
 
@@ -61,6 +62,7 @@ def probe(bench: Bench, loop: Loop) -> Probe:
         last.fit.dynamics.slowest * period,
         last.fit.dynamics.delay * period,
         prober.noise,
+        prober.resolution,
         (last, other) if other else (last,),
     )
 
@@ -74,8 +76,8 @@ class _Prober:
         # Second differences are blind to a shaft that is coasting. Whole counts are not noise.
         scatter = np.std(np.diff(still, 2)) / math.sqrt(6)
         self.noise = float(scatter) if scatter > 0.4 * bench.rig.count_size else 0.0
-        self._resolution = max(bench.rig.count_size, 2 * self.noise)
-        if bench.room < 20 * self._resolution:
+        self.resolution = max(bench.rig.count_size, 3 * self.noise)
+        if bench.room < 20 * self.resolution:
             raise NotTuned(
                 f"the shaft is at {bench.position:.4g}, with no room to move both ways within "
                 "the rig's travel.",
@@ -121,7 +123,7 @@ class _Prober:
         if pulse.fit is None or pulse.swing < _ENOUGH_COUNTS or pulse.fit.percent < 60:
             return False
         dynamics = pulse.fit.dynamics
-        return pulse.width / self._period >= max(0.5 * dynamics.slowest + dynamics.delay, 4)
+        return pulse.width / self._period >= max(0.35 * dynamics.slowest + dynamics.delay, 4)
 
     def other_level(self, known: Pulse) -> Pulse | None:
         """A second level that moves the shaft well. With two, the dead zone parts from the gain."""
@@ -142,12 +144,12 @@ class _Prober:
         rows = bench.play(self._loop, shape)
         position, window = rows.position - rows.position[0], max(ticks // 4, 1)
         steps = np.abs(position[window:] - position[:-window])
-        speed = max(steps.max() - self._resolution, 0) / (window * self._period)
+        speed = max(steps.max() - self.resolution, 0) / (window * self._period)
         usage = max(
-            np.abs(position).max() / (_TRAVEL_SHARE * max(room, self._resolution)),
+            np.abs(position).max() / (_TRAVEL_SHARE * max(room, self.resolution)),
             speed / (_SPEED_SHARE * bench.rig.guards.speed_limit),
         )
-        swing = np.ptp(position) / self._resolution
+        swing = np.ptp(position) / self.resolution
         fit = first_order(_speeds(rows, window)) if swing > 3.5 else None
         return Pulse(level, ticks * self._period, float(swing), float(usage), fit)
 

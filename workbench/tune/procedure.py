@@ -1,6 +1,7 @@
 """The steps of tuning, in order."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import count
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from rstloop.workbench.tune.modelling import MotorModel, model_motor
 from rstloop.workbench.tune.papers import save_model, save_report
 from rstloop.workbench.tune.probing import probe
 from rstloop.workbench.tune.result import NotTuned, Tuned
+from rstloop.workbench.tune.stiction import compensated, with_stiction
 from rstloop.workbench.tune.timing import (
     SAMPLES_A_TIME_CONSTANT,
     Timing,
@@ -111,11 +113,12 @@ def _measure(bench: Bench, link: LinkSurvey, progress: Progress) -> MotorModel:
     wish = min(found.time_constant, 2 * found.pulses[0].width) / (2 * SAMPLES_A_TIME_CONSTANT)
     timing = with_slack(timing_near(wish, link, bench.rig), link)
     motor = model_motor(bench, excite(bench, found, *timing), timing.period, found)
+    motor = with_stiction(bench, motor, found, timing)
     progress(
         f"  Gain {motor.linear.gain:.4g} a second, time constant {motor.time_constant:.3g} s, "
         f"delay {motor.linear.delay:.2g} s; the model fits {motor.speed_fit_percent:.0f}% of the "
-        f"speed.\n  Dead zone {motor.dead_zone:g} and Coulomb friction "
-        f"{motor.coulomb_friction:g}, in units of u."
+        f"speed.\n  Dead zone {motor.dead_zone:g}, Coulomb friction "
+        f"{motor.coulomb_friction:g} and stiction {motor.stiction:g}, in units of u."
     )
     return motor
 
@@ -136,9 +139,11 @@ def _prove(
         design = design_for(motor, bench.rig, measure, timing, uncertainty, ripple)
         checked = check(design, rig=bench.rig)
         assert design.rst
+        rst = compensated(design.rst, checked, motor, bench.rig)
+        design = replace(design, rst=rst)
         progress(f"  {' '.join(design.notes)}\nRunning it...")
         try:
-            trial = verify(bench, design.rst, checked, motor, f"trial-{attempt}")
+            trial = verify(bench, rst, checked, motor, f"trial-{attempt}")
         except Tripped as trip:
             if trip.reason != "late" or attempt == _TRIES:
                 raise

@@ -10,16 +10,13 @@ from rstloop.design.identification.output_error import moving_mean
 from rstloop.errors import Tripped
 from rstloop.hil_tests.in_process import simulate
 from rstloop.poly import Floats
-from rstloop.rig import GuardSettings, Rig
 from rstloop.rst import RST
 from rstloop.runtime.run import Run
-from rstloop.simulation_settings import SimulationSettings
 from rstloop.workbench.tune.bench import Bench, Rows
-from rstloop.workbench.tune.designing import resolution
 from rstloop.workbench.tune.modelling import MotorModel
 
 _MOST_MISMATCH = 0.25  # of the size of the predicted response
-_LONGEST_HOLD = 2.5  # seconds
+_LONGEST_HOLD = 1.6  # seconds
 _LOOP_FAULTS = ("stall", "reversed", "overspeed", "travel")  # trips that a bad loop can cause
 
 
@@ -44,7 +41,7 @@ def verify(bench: Bench, rst: RST, checked: Check, motor: MotorModel, name: str)
                 raise
             return Trial(loop.record(), math.inf, f"the {trip.reason} guard tripped")
         run = loop.record()
-    predicted = simulate(rst, _twin(bench.rig, motor), reference, len(reference) * rst.period).rows
+    predicted = simulate(rst, motor.twin(bench.rig), reference, len(reference) * rst.period).rows
     mismatch = _mismatch(rows.y - start, predicted.y, round(1 / (speed * rst.period)))
     objection = _ringing(rows, predicted, hold, checked, motor)
     if mismatch > _MOST_MISMATCH:
@@ -57,7 +54,7 @@ def _levels(bench: Bench, rst: RST, checked: Check, motor: MotorModel, hold: flo
     speed, limit = checked.margins.crossover_rad_s, bench.rig.guards.speed_limit
     drive = abs(bench.reach) - motor.dead_zone - motor.coulomb_friction
     top = abs(motor.linear.gain) * drive
-    wanted = 60 * resolution(motor, bench.rig)
+    wanted = 60 * motor.resolution
     if rst.measure == "position":
         step = min(max(checked.largest_step, wanted), 0.1 * top * hold)
         return min(step, 0.3 * bench.room, 0.5 * limit / speed) * np.array([1.0, 0, -1, 0])
@@ -65,21 +62,6 @@ def _levels(bench: Bench, rst: RST, checked: Check, motor: MotorModel, hold: flo
     if not bench.is_two_way:
         return math.copysign(step, bench.reach * motor.linear.gain) * np.array([1, 1.5, 1, 0.7])
     return min(step, 0.3 * bench.room / hold) * np.array([1.0, -1, -1, 1, 0])
-
-
-def _twin(rig: Rig, motor: MotorModel) -> Rig:
-    """A simulated rig with the same drive and sensor, and the model in place of the motor."""
-    return Rig(
-        port="sim",
-        supply_voltage=rig.supply,
-        u_limits=rig.limits,
-        counts_per_unit=1 / rig.count_size,
-        guards=GuardSettings(stall_time=False),
-        plant=motor.linear.plant,
-        simulation=SimulationSettings(
-            dead_zone=motor.dead_zone, coulomb_friction=motor.coulomb_friction, noise=motor.noise
-        ),
-    )
 
 
 def _mismatch(measured: Floats, predicted: Floats, window: int) -> float:
