@@ -1,6 +1,7 @@
 """`rstloop demo`."""
 
 import contextlib
+import sys
 
 import click
 
@@ -19,17 +20,24 @@ def command(lockstep: bool, as_json: bool) -> None:
 
     It takes a few seconds, and saves rstloop-demo.png in this folder.
     """
+    from rstloop.hil_tests.in_process import simulate
     from rstloop.hil_tests.plot import save_plot
-    from rstloop.workbench import demo
+    from rstloop.runtime.loop import Loop
+    from rstloop.workbench.demo import DURATION, REFERENCE, TITLE, set_and_rig, verdict
 
     say("Designing a position controller for a small 12 V motor.")
-    loop = demo.make_loop(lockstep)
-    say("Running it for 3 s, over a serial port, against the simulated motor.")
-    run_to_the_end(loop, contextlib.nullcontext())
-    run = loop.record()
-    save_plot(run, PLOT, demo.TITLE)
+    rst, rig = set_and_rig()
+    say("Running it against a simulated motor. The very first run compiles for a few seconds.")
+    if sys.platform.startswith("linux"):
+        loop = Loop(rst, rig, reference=REFERENCE, duration=DURATION, keep=True, lockstep=lockstep)
+        run_to_the_end(loop, contextlib.nullcontext())
+        run = loop.record()
+    else:
+        say("Only Linux runs a loop on a serial port, so this run has none.")
+        run = simulate(rst, rig, REFERENCE, DURATION)
+    save_plot(run, PLOT, TITLE)
     show_summary(run.summary, as_json, plot=PLOT)
     if not as_json:
-        click.echo(f"{demo.verdict(run)}\nThe plot is in {PLOT}.")
-    if loop.trip:
-        raise loop.trip
+        click.echo(f"{verdict(run)}\nThe plot is in {PLOT}.")
+    if run.trip:
+        raise run.trip

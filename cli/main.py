@@ -7,7 +7,7 @@ import warnings
 
 import click
 
-from rstloop.cli.output import say, show_warning
+from rstloop.cli.output import show_error, show_warning
 from rstloop.errors import RstloopError, RstloopWarning, suggest
 
 # In the order in which a user meets them. Each is a module here, with a `command` in it.
@@ -54,7 +54,7 @@ class _Commands(click.Group):
             try:
                 super().invoke(ctx)
             except RstloopError as error:
-                say(f"error: {error}")
+                show_error(error)
                 ctx.exit(error.exit_status)
 
 

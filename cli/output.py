@@ -8,7 +8,17 @@ from typing import Any
 
 import click
 
-json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
+_OWES_JSON = "rstloop.owes_json"
+
+
+def _note_json(context: click.Context, _option: click.Parameter, wanted: bool) -> bool:
+    context.meta[_OWES_JSON] = wanted
+    return wanted
+
+
+json_option = click.option(
+    "--json", "as_json", is_flag=True, callback=_note_json, help="Print one JSON object."
+)
 
 
 def examples(*lines: str) -> str:
@@ -27,7 +37,16 @@ def show_warning(message: Warning | str, *_where: object, **_more: object) -> No
 
 def print_json(result: Mapping[str, Any]) -> None:
     """Strict JSON, in which a figure that is not finite is null."""
+    click.get_current_context().meta[_OWES_JSON] = False
     click.echo(json.dumps(_strict(result), allow_nan=False))
+
+
+def show_error(error: Exception) -> None:
+    """With --json, standard output has one object even if there is no result."""
+    say(f"error: {error}")
+    if click.get_current_context().meta.get(_OWES_JSON):
+        with contextlib.suppress(OSError):
+            print_json({"error": str(error)})
 
 
 def _strict(value: Any) -> Any:

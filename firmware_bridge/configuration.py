@@ -32,23 +32,25 @@ def configuration(rst: RST, rig: Rig) -> Configure:
     )
 
 
-def shortest_period(rig: Rig, identity: Identity) -> float:
-    """What the baud rate can carry. A simulated line has none, unless the rig sets one."""
-    if identity.traits & protocol.Trait.SIMULATED and rig.baud == protocol.DEFAULT_BAUD:
-        return 0.0
-    return line_period(rig.baud)
+def _byte_time(rig: Rig, identity: Identity) -> float:
+    """A simulated line has no baud rate, unless the rig sets one."""
+    is_ideal = identity.traits & protocol.Trait.SIMULATED and rig.baud == protocol.DEFAULT_BAUD
+    return 0.0 if is_ideal else protocol.BITS_PER_BYTE / rig.baud
 
 
-def line_period(baud: int) -> float:
-    return protocol.frame_size(protocol.Sample) * protocol.BITS_PER_BYTE / baud / _USABLE_SHARE
+def shortest_period(rig: Rig, identity: Identity, io_delay: int = 0) -> float:
+    """The line must carry a sample in each period, and its answer within `io_delay` of them."""
+    sample, command = map(protocol.frame_size, (protocol.Sample, protocol.Command))
+    per_period = max(sample, (sample + command) / io_delay) if io_delay else sample
+    return per_period * _byte_time(rig, identity) / _USABLE_SHARE
 
 
 def refuse_slow_line(rst: RST, rig: Rig, identity: Identity) -> None:
-    if rst.period < (shortest := shortest_period(rig, identity)):
+    if rst.period < (shortest := shortest_period(rig, identity, rst.io_delay)):
         raise _misfit(
             rst,
-            f"{rig.baud} baud cannot carry a sample every {rst.period * 1e3:g} ms.",
-            f"Design for a period of {shortest * 1e3:.2g} ms or more, "
+            f"{rig.baud} baud cannot carry a sample and its answer every {rst.period * 1e3:g} ms.",
+            f"Design for a period of {math.ceil(shortest * 1e4) / 10:g} ms or more, "
             "or raise the rig's baud and run `rstloop flash` again.",
         )
 

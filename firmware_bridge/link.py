@@ -35,6 +35,7 @@ class DeviceInfo(NamedTuple):
 
 def check_port(rig: Rig) -> None:
     """Refuse a rig that cannot be connected to, as far as its file shows."""
+    ports.require_linux()
     if not rig.port:
         raise InputError("the rig has no port.", 'Give port = "auto", "sim" or a path, or --port.')
     if rig.port.startswith("sim:") and not rig.is_simulated:
@@ -50,7 +51,6 @@ class Link:
 
     def __init__(self, rig: Rig, *, lockstep: bool = False) -> None:
         check_port(rig)
-        ports.require_linux()
         self._rig = rig
         with contextlib.ExitStack() as cleanup:
             self.path = str(rig.port)

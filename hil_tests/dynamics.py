@@ -24,7 +24,7 @@ class PlantModel(Protocol):
         """What the sensor measures, in y's units. A speed loop sees its differences."""
 
     def advance(self, u: float, dt: float) -> None:
-        """Move on by `dt` seconds, at most 0.001, with the input `u` held."""
+        """Move on by `dt` seconds, at most 0.0005, with the input `u` held."""
 
 
 class LinearDynamics:

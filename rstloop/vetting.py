@@ -1,7 +1,7 @@
 """Whether a coefficient set may run. `RST` itself has refused one that is not finite or causal."""
 
 from rstloop.errors import Refused, located, warn
-from rstloop.plant import Plant
+from rstloop.plant import ContinuousPlant, Plant
 from rstloop.poly import Number, Poly, mp, to_decimal
 from rstloop.rig import Rig
 from rstloop.rst import RST
@@ -31,6 +31,17 @@ def vet(rst: RST, rig: Rig) -> None:
             "Add a [plant] to its file, or to the file of a real rig.",
         )
     warn_of_rounding(rst, known)
+    _warn_of_forgotten_gear(rig)
+
+
+def _warn_of_forgotten_gear(rig: Rig) -> None:
+    motor = rig.plant.motor if isinstance(rig.plant, ContinuousPlant) else None
+    if motor and motor.gear_ratio == 1 != rig.gear_ratio:
+        warn(
+            f"the rig has a gear_ratio of {rig.gear_ratio:g} and its motor table has none, "
+            "so the motor's constants are taken to be those of the output shaft.",
+            "If they are the bare motor's, put the gear_ratio under [plant.motor] too.",
+        )
 
 
 def _refuse_misfit(rst: RST, rig: Rig) -> None:

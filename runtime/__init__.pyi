@@ -1,11 +1,12 @@
 from .compiled.standalone import applied, step
 from .controller import Controller, Response, respond
-from .loop import Loop
+from .loop import DeviceInfo, Loop
 from .reference import Profile
 from .run import Run, Sample, Summary
 
 __all__ = [
     "Controller",
+    "DeviceInfo",
     "Loop",
     "Profile",
     "Response",

@@ -55,7 +55,7 @@ class Engine:
         settings["heeds_reset"] = rig.guards.device_reset
         sets["low"], sets["high"] = rig.limits
         _load_bank(sets["banks"][0], rst, rig)
-        self._loop["sensor"]["counts"] = rig.zero_count
+        self._loop["sensor"]["counts"] = rig.zero_count * (-1 if rig.board.invert_sensor else 1)
         self._loop["reference"]["middle"], self._loop["reference"]["back"] = 1, 2
         # Touch every page that the loop will write, so that it meets no page fault.
         self._loop["ring"]["rows"].view(np.uint8).fill(0)

@@ -22,6 +22,8 @@ from rstloop.runtime.recorder import Recorder
 from rstloop.runtime.reference import Reference
 from rstloop.runtime.run import Run, Sample, Summary
 
+__all__ = ["DeviceInfo", "Loop"]
+
 _LOG_INTERVAL = 0.1
 _SIMULATED_SILENCE = 2.0  # seconds: a busy computer can hold a simulated device up
 

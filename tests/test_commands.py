@@ -92,6 +92,11 @@ def test_bad_input_gets_a_clear_error_and_loses_nothing(cli, tmp_path, arguments
     assert [file.read_text() for file in tmp_path.iterdir()] == ["kept"]
 
 
+def test_with_json_even_an_error_is_one_object(cli):
+    done = cli("run", "position", "--rig", "sim", "--port", "absent", "--json", status=1)
+    assert "no such port" in done.json["error"]
+
+
 def test_init_starts_a_folder_that_works_and_overwrites_nothing(cli):
     cli("init")
     assert "1 passed" in cli("test", ".").stdout

@@ -1,8 +1,1 @@
-"""What a person does at the rig, using both halves: tune, doctor, report and scope.
-
-The public names are those in `__init__.pyi`. Each is imported on first use.
-"""
-
-import lazy_loader
-
-__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
+"""What a person does at the rig, using both halves. Its `report` and `tune` are public."""

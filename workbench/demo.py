@@ -7,19 +7,21 @@ import numpy as np
 from rstloop import configs
 from rstloop.design.design_file import load_controller
 from rstloop.rig import Rig
-from rstloop.runtime.loop import Loop
+from rstloop.rst import RST
 from rstloop.runtime.reference import Profile
 from rstloop.runtime.run import Run
 
 TITLE = "A quarter turn, five turns with the drive saturated, and a ramp back"
+DURATION = 3.0
+REFERENCE = Profile.points(
+    [0.1, 0.1, 0.8, 0.8, 1.7, 2.5], math.tau * np.array([0, 0.25, 0.25, 5, 5, 0])
+)
 
 
-def make_loop(lockstep: bool) -> Loop:
-    quarter, five = math.tau / 4, 5 * math.tau
-    reference = Profile.points([0.1, 0.1, 0.8, 0.8, 1.7, 2.5], [0, quarter, quarter, five, five, 0])
+def set_and_rig() -> tuple[RST, Rig]:
+    """By their paths, so that no file of the user's can stand in and move a real motor."""
     rst = load_controller(configs.FOLDER / "position.design.toml")
-    rig = Rig.load(configs.FOLDER / "sim.rig.toml")
-    return Loop(rst, rig, reference=reference, duration=3.0, keep=True, lockstep=lockstep)
+    return rst, Rig.load(configs.FOLDER / "sim.rig.toml")
 
 
 def verdict(run: Run) -> str:

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 from rstloop.errors import DeviceError
-from rstloop.firmware_bridge.configuration import line_period
 from rstloop.firmware_bridge.link import DeviceInfo
 from rstloop.rig import GuardSettings, Rig
 from rstloop.rst import RST
@@ -12,6 +11,7 @@ from rstloop.runtime.loop import Loop
 from rstloop.runtime.run import Summary
 
 _PERIOD = 0.005
+_BITS_A_PERIOD = 300  # at a low baud rate: room for a sample and a command
 _IO_DELAY = 4  # long enough that no command is overtaken, which would hide its latency
 _MARGIN = 1.25  # on the 99th percentile, since a survey is short and a computer gets busier
 _ROUND_PERIODS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
@@ -52,7 +52,7 @@ class LinkSurvey:
 
 def survey_link(rig: Rig, *, seconds: float = 2.0, lockstep: bool = False) -> LinkSurvey:
     """Nothing moves: every command is 0, whatever the rig's limits."""
-    period = max(_PERIOD, math.ceil(line_period(rig.baud) * 1e3) / 1e3)
+    period = max(_PERIOD, math.ceil(_BITS_A_PERIOD / rig.baud * 1e3) / 1e3)
     quiet = rig.replace(
         u_limits=(-rig.supply, rig.supply),
         watchdog=max(rig.watchdog_at(period), 1.0),

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from rstloop import RST, ContinuousPlant
+from rstloop import RST, ContinuousPlant, Rig
 
 OPEN_LOOP = RST([1], [0], [1], 0.002, io_delay=1, measure="speed")
 GAIN = 0.03 / (2.5e-5 + 0.03**2)  # rad/s for a volt
@@ -64,6 +64,14 @@ def test_jitter_within_io_delay_never_reaches_the_motor(simulated_rig):
 def test_a_tenth_dropped_loses_a_tenth_of_the_samples(simulated_rig):
     run = simulated_rig().fault("drop", 0, rate=0.1).run(OPEN_LOOP, 1, 10)
     assert run.summary.lost / 5000 == pytest.approx(0.1, abs=0.015)
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+def test_an_analog_sensor_reads_from_its_zero_and_clips_at_its_top(simulated_rig, inverted):
+    board = Rig.load("sim").board.replace(sensor="analog", invert_sensor=inverted)
+    rig = simulated_rig(board=board, counts_per_rev=None, counts_per_unit=10, zero_count=523)
+    position = rig.run(OPEN_LOOP, 3, 1).rows.position
+    assert (position[0], position[-1]) == (0, -50 if inverted else 50)
 
 
 class Pendulum:

@@ -34,7 +34,8 @@ _SOURCE_HASH = hashlib.sha256(b"".join(source.read_bytes() for source in _SOURCE
 
 def layout(**fields: Any) -> np.dtype[np.void]:
     """A record's type. A field is a type, or a (type, length) pair for an array."""
-    return np.dtype(list(fields.items()), align=True)
+    # On Windows, numpy before 2.0 takes `int` for 32 bits.
+    return np.dtype([(name, np.int64 if f is int else f) for name, f in fields.items()], align=True)
 
 
 def compiled(function: F) -> F:

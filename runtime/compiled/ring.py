@@ -26,5 +26,5 @@ TALLY = layout(
     lost=int,
     bad_frames=int,
     miscounts=int,
-    latencies_us=(int, NO_LATENCY),  # how many commands took each whole number of µs
+    latencies_us=(np.int64, NO_LATENCY),  # how many commands took each whole number of µs
 )

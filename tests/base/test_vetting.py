@@ -66,6 +66,11 @@ def test_a_set_with_all_of_its_digits_or_sixteen_passes_in_silence(name, recwarn
     assert not recwarn
 
 
+def test_a_gear_that_only_the_rig_has_is_warned_of():
+    with pytest.warns(RstloopWarning, match="gear_ratio of 30"):
+        vet(load_controller("position"), SIM.replace(gear_ratio=30))
+
+
 def test_without_an_observer_t_serves_if_it_is_stable():
     assert RST([1, -1], [2, -1], [4, -3], 1).ao.tolist() == [1, -0.75]
     for s, t in (([2, -1], [1, -3]), ([1, -3], [1, -3])):

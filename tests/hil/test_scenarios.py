@@ -109,7 +109,8 @@ def test_a_model_named_in_the_rig_runs_and_its_exception_fails_the_test(write, e
     write("model.py", MODEL.format(end=end))
     write(
         "rig.toml",
-        'port = "sim"\nu_limits = [-5, 5]\ncounts_per_rev = 999\n[simulation]\nmodel = "model.py:Integrator"',
+        'port = "sim"\nu_limits = [-5, 5]\ncounts_per_rev = 999\n'
+        '[simulation]\nmodel = "model.py:Integrator"',
     )
     write("p.toml", "period = 0.01\nr = [1]\ns = [1]\nt = [1]")
     text = START.replace("position", "p.toml").replace("sim", "rig.toml")

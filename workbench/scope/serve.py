@@ -49,7 +49,7 @@ def _public_name(listener: socket.socket) -> str:
     address = ipaddress.ip_address(listener.getsockname()[0])
     if not address.is_loopback:
         warn(
-            "the scope is open to the network, unencrypted: whoever sees its link can move the motor.",
+            "the scope is on the network, unencrypted: whoever sees its link can move the motor.",
             "On a network that you do not trust, leave out --host and use `ssh -L`.",
         )
     if address.is_unspecified:

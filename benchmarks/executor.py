@@ -1,0 +1,47 @@
+"""One step of an order-5 set."""
+
+import timeit
+from collections.abc import Iterator
+
+import numba
+import numpy as np
+from simple_pid import PID
+
+from benchmarks.harness import Result, best_time
+from benchmarks.peers import library, order_five
+from rstloop.runtime import Controller, step
+
+
+@numba.njit
+def _run_steps(state: np.ndarray, y: np.ndarray) -> float:
+    total = 0.0
+    for value in y:
+        total += step(state, 0.0, value)
+    return total
+
+
+def _call_ns(statement: str, **names: object) -> float:
+    return min(timeit.repeat(statement, globals=names, number=50_000, repeat=15)) / 50_000 * 1e9
+
+
+def run() -> Iterator[Result]:
+    ours, theirs = (Controller(order_five(), (-12, 12)).state for _ in range(2))
+    y = np.random.default_rng(0).normal(size=200_000)
+    in_c = theirs.ctypes.data, y.ctypes.data, len(y)
+    assert _run_steps(ours, y) == library().run_steps(*in_c), "they must do the same arithmetic"
+    compiled = best_time(lambda: _run_steps(ours, y), 25) / len(y) * 1e9
+    c = best_time(lambda: library().run_steps(*in_c), 25) / len(y) * 1e9
+
+    pid = PID(1, 0.1, 0.05, sample_time=None, output_limits=(-12, 12))
+    peer = _call_ns("pid(0.001, 0.001)", pid=pid)
+    call = _call_ns("c.step(0.0, 0.001)", c=Controller(order_five(), (-12, 12)))
+    what, time = "An order-5 step inside compiled code", f"{compiled:.1f} ns"
+    faster = peer / compiled
+    yield Result(
+        what, time, f"simple-pid {peer:.0f} ns: {faster:.0f}× as fast", "20×", faster >= 20
+    )
+    yield Result(
+        "The same", time, f"C {c:.1f} ns: {compiled / c:.2f}×", "1.25×", compiled <= 1.25 * c
+    )
+    beside = f"simple-pid {peer:.0f} ns: {call / peer:.2f}×"
+    yield Result("`Controller.step` from Python", f"{call:.0f} ns", beside, "under 1×", call < peer)

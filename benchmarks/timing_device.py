@@ -1,0 +1,80 @@
+"""The device's end of a pseudo-terminal, which times any host from outside."""
+
+import contextlib
+import os
+import select
+import subprocess
+import sys
+import time
+import tty
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from benchmarks.peers import library
+from rstloop import realtime
+from rstloop.firmware_bridge import protocol
+from rstloop.firmware_bridge.protocol import Sample, Status, Trait, encode
+
+HOST = [sys.executable, "-m", "benchmarks.host"]
+
+
+@contextlib.contextmanager
+def armed(command: Callable[[str], list[object]], lockstep: bool = False) -> Iterator[int]:
+    """Start `command(port)`, see it through the handshake, and give the device's descriptor."""
+    master, slave = os.openpty()
+    tty.setraw(slave)
+    quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
+    with subprocess.Popen(list(map(str, command(os.ttyname(slave)))), **quiet) as host:
+        try:
+            _handshake(master, Trait.SIMULATED | Trait.LOCKSTEP * lockstep)
+            os.write(master, sample(-1))
+            yield master
+        finally:
+            host.kill()
+            os.close(master)
+            os.close(slave)
+
+
+def sample(tick: int) -> bytes:
+    return encode(Sample(tick & 0xFFFF, tick % 7, 0, 50, Status.ARMED | Status.ON_TIME))
+
+
+def _handshake(master: int, traits: int) -> None:
+    decoder = protocol.Decoder()
+    while select.select([master], [], [], 120)[0]:
+        for message in decoder.feed(os.read(master, 4096)):
+            if isinstance(message, protocol.Arm):
+                return
+            if isinstance(message, protocol.Hello):
+                reply = protocol.Identity(protocol.VERSION, traits, 1, 8, 1, 10**6, b"timer")
+            else:
+                reply = protocol.Configured(0, message.period_ns, protocol.FULL_DUTY)
+            os.write(master, encode(reply))
+    raise TimeoutError("the host never armed the device")
+
+
+def exchange(master: int, samples: int, period: float) -> tuple[np.ndarray, np.ndarray]:
+    """When each sample left, and how long its answer took, in seconds. Period 0 is lock-step."""
+    frames, peers = b"".join(map(sample, range(samples))), library()
+    sent, answered = np.zeros((2, samples), np.int64)
+
+    def serve() -> int:
+        if period:
+            realtime.schedule_this_thread()
+        os.set_blocking(master, False)
+        where = sent.ctypes.data, answered.ctypes.data
+        return peers.timing_device(master, frames, samples, round(period * 1e9), *where)
+
+    time.sleep(0.05)
+    with ThreadPoolExecutor(1) as pool:
+        count = pool.submit(serve).result()
+    return sent / 1e9, np.where(np.arange(samples) < count, (answered - sent) / 1e9, np.inf)
+
+
+def time_host(kind: str, samples: int, period: float, *flags: str) -> tuple[np.ndarray, np.ndarray]:
+    with armed(
+        lambda port: [*HOST, kind, port, period or 0.001, samples, *flags], not period
+    ) as fd:
+        return exchange(fd, samples, period)
