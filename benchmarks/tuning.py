@@ -96,7 +96,7 @@ def uno_motor() -> Motor:
     rig = Rig.load("uno").replace(port="sim:uno", simulation=flaws)
     assert isinstance(rig.plant, ContinuousPlant)
     speed = rig.plant.measuring("speed")
-    electrical, lag = sorted(-1 / np.roots(np.asarray(speed.den)))
+    electrical, lag = sorted((-1 / np.roots(np.asarray(speed.den))).tolist())
     return Motor(rig, float(speed.num(0) / speed.den(0)), lag, electrical)
 
 
@@ -122,7 +122,7 @@ def score(motor: Motor, rst: RST) -> Score:
 
 
 def load_error(motor: Motor, rst: RST) -> float:
-    """∫|uc − y|dt of the true shaft, friction and all, for a time that is the same for every loop."""
+    """∫|uc − y|dt of the true shaft, friction and all, over the same time for every loop."""
     span = max(6 * motor.time_constant, 0.8)
     load = Fault(at=span, kind="load", value=LOAD)
     guards = GuardSettings(stall_time=False, late_share=False)
@@ -214,7 +214,7 @@ def _beside(name: str, measure: str, pairs: list[tuple[Score, Score]]) -> Iterat
     ratios = [x.error / pid.error for x, pid in fair]
     yield Result(
         f"Tune {measure}: the same, where {name} keeps a margin of 0.45 and a ripple of 5%",
-        f"less error on {sum(x < 1 for x in ratios)} of {len(fair)}; at worst {max(ratios):.2g} times"
+        f"less error on {sum(x < 1 for x in ratios)} of {len(fair)}; at most {max(ratios):.2g}×"
         if fair
         else "it keeps them on no motor",
         target="less on all",

@@ -15,15 +15,11 @@ from rstloop.runtime.loop import Loop
 
 Rows: TypeAlias = np.recarray[Any, Any]
 
-_SIMULATED_SILENCE = 10.0  # seconds; on a busy computer, a simulated device is slow to start
-
 
 class Bench:
     def __init__(self, rig: Rig, folder: Path, lockstep: bool) -> None:
         # A real rig's plant is somebody's guess, and must not veto the runs that replace it.
         self.rig = rig if rig.is_simulated else rig.replace(plant=None)
-        if (lockstep or rig.is_simulated) and rig.guards.link_timeout is True:
-            self.rig = self.rig.replace(guards=rig.guards.replace(link_timeout=_SIMULATED_SILENCE))
         self.folder, self._lockstep = folder, lockstep
         self.motor_time = 0.0
         self.position = math.nan  # as last seen
@@ -66,7 +62,7 @@ class Bench:
         loop.reference = reference
         loop.arm(ticks * loop.rst.period)
         loop.wait()
-        rows: Rows = loop.record().rows[before:]
+        rows = loop.record().rows[before:].view(np.recarray)
         self.motor_time += len(rows) * loop.rst.period
         if trip := loop.trip:
             raise trip

@@ -1,14 +1,22 @@
 """The fastest robust controller for a modelled motor, and gentler ones to fall back on."""
 
 import math
+from dataclasses import replace
+
+import numpy as np
 
 from rstloop.design.analysis.check import Check
+from rstloop.design.analysis.margins import margins
 from rstloop.design.analysis.uncertainty import Uncertainty
 from rstloop.design.fastest import fastest
 from rstloop.design.result import Design
+from rstloop.errors import InputError
+from rstloop.plant import ContinuousPlant
+from rstloop.poly import Poly
 from rstloop.rig import Rig
 from rstloop.units import Measure
 from rstloop.workbench.tune.modelling import MotorModel
+from rstloop.workbench.tune.result import NotTuned
 from rstloop.workbench.tune.timing import Timing
 
 WORST_MARGIN = 0.43  # the modulus margin that every corner of the uncertainty keeps
@@ -22,18 +30,54 @@ def design_for(
     uncertainty: Uncertainty,
     ripple: float,
 ) -> Design:
+    """A resonance is either part of the model, or something for the loop to stay clear of."""
     low, high = rig.limits
-    return fastest(
-        motor.linear.plant.measuring(measure),
-        uncertainty,
-        timing.period,
-        io_delay=timing.io_delay,
-        count_size=motor.resolution,
-        u_range=high - low,
-        ripple=ripple,
-        worst_margin=WORST_MARGIN,
-        command_ratio=1.0,
-    )
+    plant = motor.linear.plant.measuring(measure)
+    views = [(plant, uncertainty)]
+    if rigid := _without_resonance(plant, motor.time_constant):
+        views.append((rigid, replace(uncertainty, plants=(plant,))))
+    designs, refusal = [], ""
+    for nominal, family in views:
+        try:
+            design = fastest(
+                nominal,
+                family,
+                timing.period,
+                io_delay=timing.io_delay,
+                count_size=motor.resolution,
+                u_range=high - low,
+                ripple=ripple,
+                worst_margin=WORST_MARGIN,
+                command_ratio=1.0,
+            )
+        except InputError as error:
+            refusal = error.problem
+        else:
+            designs.append(design)
+    if not designs:
+        raise NotTuned(
+            f"the motor was modelled, but {refusal}",
+            "Try a shorter --period or more --ripple, or design from the plant file yourself.",
+        )
+    return max(designs, key=_speed)
+
+
+def _without_resonance(plant: ContinuousPlant, time_scale: float) -> ContinuousPlant | None:
+    """The plant without its fast and lightly damped poles, if it has any."""
+    poles = np.roots(np.asarray(plant.den))
+    rings = (-poles.real < 0.4 * np.abs(poles)) & (np.abs(poles) > 2 / time_scale)
+    if not rings.any():
+        return None
+    den = Poly(1)
+    for pole in poles[~rings].real:
+        den *= Poly([-1 / pole, 1] if pole else [1, 0])
+    gain = plant.num(0) / plant.den.shifted(-plant.den.roots_at_zero)(0)
+    return ContinuousPlant(gain, den, plant.delay, plant.measure)
+
+
+def _speed(design: Design) -> float:
+    assert design.rst
+    return min(crossing.rad_s for crossing in margins(design.rst).phase_margins)
 
 
 def backed_off(motor: MotorModel, failed: Check) -> tuple[Uncertainty, float]:

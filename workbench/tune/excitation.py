@@ -65,7 +65,7 @@ def _one_way(found: Probe, period: float, ticks: int) -> Floats:
 def _tether(found: Probe, period: float, io_delay: int) -> RST:
     """u = k·(uc − y), with a k so low that it only keeps the shaft from wandering off."""
     widest = max(pulse.width for pulse in found.pulses)
-    slow = max(found.time_constant + found.delay + (io_delay + 1) * period, 4 * widest)
-    gain = 0.1 / (found.gain * slow)
+    slow = max(found.time_constant + found.delay + (io_delay + 1) * period, 2 * widest)
+    gain = 0.3 / (found.gain * slow)
     rough = ContinuousPlant(found.gain, [found.time_constant, 1, 0], found.delay)
     return RST([1], [gain], [gain], period, io_delay=io_delay, plant=rough, name="tether")

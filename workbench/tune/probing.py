@@ -18,8 +18,8 @@ from rstloop.workbench.tune.result import NotTuned
 _USUAL, _UTMOST = 0.6, 0.95  # shares of the drive's reach; at 1, the stall guard would judge
 _TRAVEL_SHARE, _SPEED_SHARE = 0.5, 0.7
 _ENOUGH_COUNTS = 30
-_LONGEST_BLIND = 0.2  # seconds of a pulse, while the sensor shows nothing
-_LONGEST = 3.0
+_LONGEST = 1.5  # seconds of a pulse
+_LONGEST_BLIND = 0.2  # while the sensor shows nothing; three times that if the travel is free
 _REST = 0.03
 
 
@@ -101,7 +101,8 @@ class _Prober:
     def _grow_to(self, top: float) -> list[Pulse]:
         level, ticks, rising = top / 8, 1, True
         tried: list[Pulse] = []
-        while ticks * self._period <= (_LONGEST if tried else _LONGEST_BLIND) or ticks == 1:
+        blind = _LONGEST_BLIND * (3 if math.isinf(self._bench.room) else 1)
+        while ticks * self._period <= (_LONGEST if tried else blind) or ticks == 1:
             pulse = self.pulse(level, ticks)
             if not rising and (not pulse.moved or pulse.swing < 0.4 * tried[-1].swing):
                 break  # friction has taken over at this level

@@ -1,6 +1,7 @@
 """The steps of tuning, in order."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from itertools import count
 from pathlib import Path
@@ -35,6 +36,7 @@ from rstloop.workbench.tune.verification import Trial, verify
 
 _TRIES = 4
 _PROBE_PERIOD = 0.002
+_LONGEST_PERIOD = 0.1  # a shaft with next to no friction has a time constant without end
 _SURVEY_SECONDS = 1.5
 
 Progress = Callable[[str], object]
@@ -61,9 +63,11 @@ def tune(
     progress(f"Link: 99% of commands arrive within {link.summary.latency_us['p99'] / 1e3:.2g} ms.")
     given = timing_at(period, link, rig) if period else None
     bench = Bench(rig, _new_folder(Path(folder)), lockstep)
-    motor = _measure(bench, link, progress)
+    with _trips_explained():
+        motor = _measure(bench, link, progress)
     save_model(motor, measure, bench.folder)
-    timing = given or timing_near(motor.time_constant / SAMPLES_A_TIME_CONSTANT, link, rig)
+    wish = min(motor.time_constant / SAMPLES_A_TIME_CONSTANT, _LONGEST_PERIOD)
+    timing = given or timing_near(wish, link, rig)
     design, checked, trial = _prove(bench, link, motor, measure, timing, ripple, progress)
     assert design.rst
     _warn_of_rigs_plant(design.rst, rig)
@@ -99,6 +103,20 @@ def _new_folder(wish: Path) -> Path:
         except (OSError, ValueError) as error:
             raise cannot_write(folder, error) from None
     return folder
+
+
+@contextmanager
+def _trips_explained() -> Iterator[None]:
+    """These guards' usual advice is about a reference, and here there is none."""
+    try:
+        yield
+    except Tripped as trip:
+        if trip.reason in ("travel", "overspeed"):
+            trip.remedy = (
+                "A load or a spring pulls the shaft, or the limit is tight for this motor.\n"
+                "Balance the load, lower u_limits, or widen the limit under the rig's [guards]."
+            )
+        raise
 
 
 def _measure(bench: Bench, link: LinkSurvey, progress: Progress) -> MotorModel:

@@ -42,14 +42,16 @@ def verify(bench: Bench, rst: RST, checked: Check, motor: MotorModel, name: str)
             return Trial(loop.record(), math.inf, f"the {trip.reason} guard tripped")
         run = loop.record()
     predicted = simulate(rst, motor.twin(bench.rig), reference, len(reference) * rst.period).rows
-    mismatch = _mismatch(rows.y - start, predicted.y, round(1 / (speed * rst.period)))
+    window = max(round(1 / (speed * rst.period)), 1)
+    count = motor.resolution / (window * rst.period if rst.measure == "speed" else 1)
+    mismatch = _mismatch(rows.y - start, predicted.y, window, count)
     objection = _ringing(rows, predicted, hold, checked, motor)
     if mismatch > _MOST_MISMATCH:
         objection = f"y is {mismatch:.0%} off its prediction"
     return Trial(run, mismatch, objection)
 
 
-def _levels(bench: Bench, rst: RST, checked: Check, motor: MotorModel, hold: float) -> Floats:
+def _levels(bench: Bench, rst: RST, checked: Check, motor: MotorModel, hold: float) -> list[float]:
     """Steps that the sensor resolves well, that saturate little, and that end where they began."""
     speed, limit = checked.margins.crossover_rad_s, bench.rig.guards.speed_limit
     drive = abs(bench.reach) - motor.dead_zone - motor.coulomb_friction
@@ -57,17 +59,22 @@ def _levels(bench: Bench, rst: RST, checked: Check, motor: MotorModel, hold: flo
     wanted = 60 * motor.resolution
     if rst.measure == "position":
         step = min(max(checked.largest_step, wanted), 0.1 * top * hold)
-        return min(step, 0.3 * bench.room, 0.5 * limit / speed) * np.array([1.0, 0, -1, 0])
+        step = min(step, 0.3 * bench.room, 0.5 * limit / speed)
+        return [step, 0, -step, 0]
     step = min(max(checked.largest_step / 2, wanted * speed), 0.4 * top, 0.4 * limit)
     if not bench.is_two_way:
-        return math.copysign(step, bench.reach * motor.linear.gain) * np.array([1, 1.5, 1, 0.7])
-    return min(step, 0.3 * bench.room / hold) * np.array([1.0, -1, -1, 1, 0])
+        step = math.copysign(step, bench.reach * motor.linear.gain)
+        return [step, 1.5 * step, step, 0.7 * step]
+    step = min(step, 0.3 * bench.room / hold)
+    return [step, -step, -step, step, 0]
 
 
-def _mismatch(measured: Floats, predicted: Floats, window: int) -> float:
-    """Both are smoothed down to the loop's own speed, which leaves out the counting noise."""
-    error, response = (moving_mean(y, max(window, 1)) for y in (measured - predicted, predicted))
-    return float(np.linalg.norm(error) / max(float(np.linalg.norm(response)), 1e-300))
+def _mismatch(measured: Floats, predicted: Floats, window: int, count: float) -> float:
+    """Both are smoothed down to the loop's own speed. `count` is what one count then amounts to."""
+    error, response = (
+        math.sqrt(np.mean(moving_mean(y, window) ** 2)) for y in (measured - predicted, predicted)
+    )
+    return error / max(response, 1.5 * count / _MOST_MISMATCH)
 
 
 def _ringing(rows: Rows, predicted: Rows, hold: int, checked: Check, motor: MotorModel) -> str:

@@ -1,0 +1,69 @@
+"""A gear motor with stiction, tuned, and run with and without [friction]."""
+
+import numpy as np
+import pytest
+
+from rstloop import Friction, Rig
+from rstloop.hil_tests import simulate
+from rstloop.runtime import Profile
+from rstloop.simulation_settings import Fault, SimulationSettings
+from rstloop.workbench.tune import procedure, tune
+
+FLAWS = SimulationSettings(dead_zone=1.5, coulomb_friction=0.5, stiction=0.9)
+RIG = Rig.load("gearmotor").replace(counts_per_rev=400, simulation=FLAWS)
+COUNT = RIG.count_size
+
+
+def tuned_for(measure, folder):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(procedure, "save_report", lambda *_: None)
+        return tune(RIG, measure, folder / "tuning", lockstep=True).rst
+
+
+@pytest.fixture(scope="module")
+def position(tmp_path_factory):
+    return tuned_for("position", tmp_path_factory.mktemp("position"))
+
+
+@pytest.fixture(scope="module")
+def speed(tmp_path_factory):
+    return tuned_for("speed", tmp_path_factory.mktemp("speed"))
+
+
+def last_second(run):
+    return run.y[run.t > run.t[-1] - 1]
+
+
+@pytest.mark.parametrize("target", [0.0123, -0.4, 3.0])
+def test_a_position_is_held_without_hunting(position, target):
+    held = last_second(simulate(position, RIG, target, 2.5))
+    assert np.ptp(held) == 0
+    assert abs(held[0] - target) <= position.friction.hold_band < 8 * COUNT
+    plain = position.replace(friction=Friction(dead_zone=position.friction.dead_zone))
+    assert np.ptp(last_second(simulate(plain, RIG, target, 2.5))) > COUNT / 2
+
+
+def test_a_load_is_still_rejected_while_a_position_is_held(position):
+    loaded = RIG.replace(faults=(Fault(at=0.5, kind="load", value=-4.0),))
+    run = simulate(position, loaded, 0.5, 2.5)
+    assert np.abs(last_second(run) - 0.5).max() <= position.friction.hold_band
+
+
+def test_a_moving_reference_is_followed_with_no_error_forgiven(position):
+    ramp = Profile.points([0, 2], [0, 1])
+    with_band = simulate(position, RIG, ramp, 1.5).y
+    without = position.replace(friction=Friction(dead_zone=position.friction.dead_zone))
+    assert np.array_equal(with_band, simulate(without, RIG, ramp, 1.5).y)
+
+
+def test_the_motor_creeps_both_ways_at_a_hundredth_of_its_top_speed(speed):
+    def lag(rst):
+        """How far the shaft falls behind the integral of the reference, at worst."""
+        run = simulate(rst, RIG, Profile.square(0.15, period=1), 2)
+        error = np.cumsum(run.uc) * rst.period - run.rows.position
+        steady = run.rows.position[(run.t > 1.2) & (run.t < 1.5)]
+        return np.ptp(error), (steady[-1] - steady[0]) / 0.3
+
+    behind, mean_speed = lag(speed)
+    assert mean_speed == pytest.approx(0.15, rel=0.1)
+    assert behind < 0.6 * lag(speed.replace(friction=Friction()))[0]

@@ -1,0 +1,180 @@
+"""A slice of the campaign in benchmarks/tuning.py, and the rigs on which tuning must take care."""
+
+import subprocess
+import sys
+import tomllib
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from scipy import signal
+
+from rstloop import RST, ContinuousPlant, InputError, Plant, Rig
+from rstloop.design.identification import identify_log
+from rstloop.hil_tests import simulate
+from rstloop.rig import GuardSettings
+from rstloop.runtime import Run
+from rstloop.simulation_settings import Coupling, Fault, SimulationSettings
+from rstloop.workbench.tune import NotTuned, procedure, tune
+
+GAIN = 30.0
+STICKY = SimulationSettings(dead_zone=1.5, coulomb_friction=0.5, stiction=0.8)
+
+
+def motor(lag, counts=2000, port="sim", **more):
+    plant = ContinuousPlant(GAIN, [lag, 1], measure="speed")
+    return Rig(port=port, supply_voltage=12, counts_per_rev=counts, plant=plant, **more)
+
+
+def true_loop(rst, den, gain=GAIN):
+    """Stability, the modulus margin and the crossover around gain/den(s), by scipy alone."""
+    b, a, _ = signal.cont2discrete(([gain], [*den, 0]), rst.period)
+    b, a = b[0], np.append(a, [0] * rst.io_delay)
+    if rst.measure == "speed":
+        b, a = b / rst.period, np.append(np.polydiv(a, [1, -1])[0], 0)
+    poles = np.roots(np.polyadd(np.convolve(a, rst.r), np.convolve(b, rst.s)))
+    omega = np.geomspace(1e-2, np.pi, 4000) / rst.period
+    q = np.exp(1j * omega * rst.period)
+    loop = np.polyval(b, q) * np.polyval(rst.s, q) / (np.polyval(a, q) * np.polyval(rst.r, q))
+    return np.abs(poles).max() < 1, np.abs(1 + loop).min(), omega[np.argmax(np.abs(loop) < 1)]
+
+
+def assert_robust(rst, den, gain=GAIN):
+    stable, margin, _ = true_loop(rst, den, gain)
+    assert stable
+    assert margin >= 0.45
+
+
+@pytest.fixture
+def tuned(tmp_path, monkeypatch):
+    """Tune in lock-step, without drawing: one test of the command covers that."""
+    monkeypatch.setattr(procedure, "save_report", lambda *_: None)
+    monkeypatch.setattr(procedure, "save_model", lambda *_: None)
+    return lambda rig, measure, **more: tune(rig, measure, tmp_path / "t", lockstep=True, **more)
+
+
+@pytest.mark.parametrize(("lag", "measure"), [(0.03, "position"), (1.0, "speed")])
+def test_a_fine_encoder_gets_a_robust_loop_that_crosses_over_past_two_over_tau(tuned, lag, measure):
+    found = tuned(motor(lag, simulation=STICKY), measure)
+    assert_robust(found.rst, [lag, 1])
+    assert true_loop(found.rst, [lag, 1])[2] >= 2 / lag
+    assert found.rst.period == pytest.approx(lag / 20, rel=0.35)
+    assert found.rst.friction.dead_zone == pytest.approx(1.45, abs=0.15)
+    assert found.motor_time < 60
+
+
+def test_a_quick_motor_with_a_coarse_encoder_and_a_slow_link_is_tuned(tuned):
+    found = tuned(motor(0.01, 44, simulation=STICKY.replace(burst=0.004)), "speed")
+    assert_robust(found.rst, [0.01, 1])
+    assert found.rst.period == 0.001
+    assert found.rst.io_delay >= 4
+    assert found.verification.summary.late == 0
+
+
+def test_the_real_firmware_is_tuned(tuned):
+    found = tuned(motor(0.05, 64, "sim:uno", simulation=STICKY), "position")
+    assert_robust(found.rst, [0.05, 1])
+    assert found.motor_time < 60
+
+
+def test_a_reversed_encoder_gets_a_controller_that_works_with_the_same_rig(tuned):
+    rig = motor(0.05, faults=(Fault(at=0, kind="encoder_reversed"),))
+    found = tuned(rig, "position")
+    assert_robust(found.rst, [0.05, 1], -GAIN)
+    run = simulate(found.rst, rig, 30.0, 1.5)
+    assert run.trip is None
+    assert run.y[-1] == pytest.approx(30, abs=0.01)
+
+
+def test_every_run_keeps_to_the_limits_on_voltage_travel_and_speed(tuned):
+    guards = GuardSettings(travel=(-2.0, 3.0), max_speed=40.0)
+    found = tuned(motor(0.2, u_limits=(-6, 8), guards=guards, simulation=STICKY), "speed")
+    assert_robust(found.rst, [0.2, 1])
+    runs = [Run.load(path) for path in found.folder.glob("*.csv")]
+    assert len(runs) >= 3
+    for run in runs:
+        assert run.trip is None
+        assert run.u.min() >= -6 and run.u.max() <= 8
+        assert run.rows.position.min() > -2 and run.rows.position.max() < 3
+
+
+def test_a_one_way_drive_is_tuned_for_speed_and_refused_for_position(tuned):
+    rig = motor(0.05, u_limits=(0, 12), simulation=STICKY)
+    assert_robust(tuned(rig, "speed").rst, [0.05, 1])
+    with pytest.raises(InputError, match="one way"):
+        tuned(rig, "position")
+
+
+def test_a_soft_coupling_is_kept_clear_of(tuned):
+    rig = motor(0.05, simulation=SimulationSettings(coupling=Coupling(frequency=300.0)))
+    rst = tuned(rig, "speed").rst
+    assert_robust(rst, np.convolve([0.05, 1], [1 / 300**2, 0.1 / 300, 1]))
+
+
+def misjudge(monkeypatch, factor):
+    """Make the model's gain wrong, as a motor that changed since it was measured would."""
+    honest = procedure.model_motor
+
+    def wrong(*arguments):
+        model = honest(*arguments)
+        plant = replace(model.linear.plant, num=model.linear.plant.num * factor)
+        return replace(model, linear=replace(model.linear, plant=plant))
+
+    monkeypatch.setattr(procedure, "model_motor", wrong)
+
+
+def test_a_loop_that_rings_on_the_motor_is_backed_off(tuned, monkeypatch):
+    misjudge(monkeypatch, 0.4)
+    lines = []
+    found = tuned(motor(0.05), "speed", progress=lines.append)
+    assert any("Backing off" in line for line in lines)
+    assert (found.folder / "trial-2.csv").exists()
+    assert true_loop(found.rst, [0.05, 1])[0]
+
+
+def test_a_model_that_never_predicts_the_motor_gives_no_controller(tuned, monkeypatch):
+    misjudge(monkeypatch, -1)
+    monkeypatch.setattr(procedure, "_TRIES", 2)
+    with pytest.raises(NotTuned, match="behaved as predicted"):
+        tuned(motor(0.05), "speed")
+
+
+def test_a_motor_that_does_not_move_gets_a_diagnosis(cli, tmp_path):
+    motor(0.05, faults=(Fault(at=0, kind="encoder_stuck"),)).save(tmp_path / "rig.toml")
+    flags = ("--measure", "speed", "--lockstep", "--yes", "-o", "c.toml")
+    assert "did not move" in cli("tune", "--rig", "rig.toml", *flags, status=1).stderr
+    assert not (tmp_path / "c.toml").exists()
+
+
+@pytest.mark.parametrize(("answer", "status"), [("n\n", 1), ("", 2)])
+def test_nothing_happens_without_a_yes(cli, tmp_path, answer, status):
+    cli("tune", "--rig", "sim", "--measure", "speed", "-o", "c.toml", input=answer, status=status)
+    assert not list(tmp_path.iterdir())
+
+
+def test_the_command_knows_only_the_port_and_leaves_its_papers(cli, tmp_path):
+    motor(0.08, 512).save(tmp_path / "truth.toml")
+    Rig(port="auto", supply_voltage=12, counts_per_rev=512).save(tmp_path / "rig.toml")
+    (tmp_path / "c-tuning").mkdir()
+    serve = [sys.executable, "-m", "rstloop", "device", tmp_path / "truth.toml", "--lockstep"]
+    with subprocess.Popen(serve, stdout=subprocess.PIPE, text=True) as device:
+        try:
+            port = device.stdout.readline().strip()
+            flags = ("--measure", "speed", "--period", 0.005, "--lockstep", "--yes", "--json")
+            printed = cli("tune", "--rig", "rig.toml", "--port", port, *flags, "-o", "c.toml").json
+        finally:
+            device.terminate()
+    rst, folder = RST.load(tmp_path / "c.toml"), tmp_path / "c-tuning-2"
+    assert rst.period == 0.005
+    assert printed["modulus_margin"] == pytest.approx(true_loop(rst, [0.08, 1])[1], abs=0.02)
+    assert printed["robust_peak"] < 1
+    assert "uncertainty" in tomllib.loads((tmp_path / "c.toml").read_text())
+    assert "<html" in (folder / "report.html").read_text()
+
+    plant = Plant.load(folder / "plant.toml")
+    assert plant.measure == "speed"
+    assert [*plant.num, *plant.den] == pytest.approx([GAIN, 0.08, 1], rel=0.02)
+    model = identify_log(folder / "excitation.csv")  # whose io_delay is not the motor's
+    assert (model.gain, *model.time_constants) == pytest.approx((GAIN, 0.08), rel=0.02)
+    assert model.integrating
+    assert model.delay < 0.0005
