@@ -2,6 +2,7 @@
 
 import ctypes
 import os
+import sys
 
 PRIORITY = 49  # just below the kernel's interrupt threads, which deliver the samples
 HOW_TO_GET_RIGHTS = (
@@ -29,3 +30,12 @@ def ask_for_rights() -> list[str]:
         "locked memory": ctypes.CDLL(None).mlockall(_MCL_CURRENT | _MCL_ONFAULT) == 0,
     }
     return [right for right, got in granted.items() if not got]
+
+
+def give_way() -> None:
+    """Lower the calling thread's priority, and that of any that it starts.
+
+    A port's bytes pass through a kernel worker of ordinary priority, which would have to wait.
+    """
+    if sys.platform == "linux":  # where a thread has a priority of its own
+        os.nice(10)

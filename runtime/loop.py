@@ -131,6 +131,8 @@ class Loop:
                 os.read(self._port["wake"]["fd"].item(), 1 << 16)  # it must not stop the next run
 
     def _keep_log(self) -> None:
+        if not self._port["lockstep"].item():
+            realtime.give_way()
         while not self._closed.wait(_LOG_INTERVAL):
             self._recorder.drain()
 

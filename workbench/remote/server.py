@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from rstloop import realtime
 from rstloop.controller_file import controller_from_raw
 from rstloop.errors import InputError, RstloopError, warn
 from rstloop.limits import MAX_TOML_BYTES
@@ -121,6 +122,7 @@ class _Server:
 
     def _watch(self) -> Iterator[dict[str, Any]]:
         """The status and the new samples, ten times a second, and once more at the end."""
+        realtime.give_way()
         period = self._loop.rst.period
         stride = max(round(1 / (_TRACE_RATE * period)), 1)
         sent = max(self._loop.summary.samples - round(_TRACE_START / period), 0)

@@ -2,12 +2,12 @@
 
 import ipaddress
 import logging
-import os
 import secrets
 import socket
 from collections.abc import Callable
 from importlib.util import find_spec
 
+from rstloop import realtime
 from rstloop.errors import InputError, warn
 from rstloop.workbench.scope.watcher import Watcher
 
@@ -27,8 +27,8 @@ def serve_scope(
 
     from rstloop.workbench.scope.app import make_app
 
+    realtime.give_way()
     watcher, token = Watcher(run_socket), secrets.token_urlsafe(24)
-    os.nice(5)  # whatever a browser asks of this process comes after the loop
     with _listen(host, port) as listener:
         announce(f"http://{_public_name(listener)}:{listener.getsockname()[1]}/?token={token}")
         logging.getLogger("waitress").setLevel(logging.ERROR)
