@@ -20,7 +20,7 @@ def percent_fit(data: Data, output: Floats) -> float:
 def doubts_about(
     fit: Fit, data: Data, percent: float, spread: Spread, integrating: bool
 ) -> tuple[str, ...]:
-    """`percent` is the fit to `data`. If `integrating`, `fit` itself is to the slope of that."""
+    """`percent` is the fit to `data`. `fit` itself may be to the slope or the mean of that."""
     doubts = [*_too_little(fit, spread), *_misfit(fit, data, percent, integrating)]
     return tuple(str(RstloopError(*doubt)) for doubt in doubts)
 
@@ -38,7 +38,7 @@ def _too_little(fit: Fit, spread: Spread) -> Iterator[tuple[str, str]]:
 
 
 def _misfit(fit: Fit, data: Data, percent: float, integrating: bool) -> Iterator[tuple[str, str]]:
-    if percent < _POOR:
+    if percent < _POOR and (integrating or fit.percent < _POOR):
         yield (
             f"the fit is poor ({percent:.0f}%): the model explains too little of the output.",
             "Look at the plot. Noise, a dead zone, saturation, a changing load or a wrong column "

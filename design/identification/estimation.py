@@ -11,7 +11,6 @@ from rstloop.design.identification.confidence import spread_of, uncertainty_of
 from rstloop.design.identification.doubts import doubts_about, percent_fit
 from rstloop.design.identification.integrating import (
     first_order_rate,
-    integrated_output,
     integrates,
 )
 from rstloop.design.identification.model import Identified
@@ -78,6 +77,11 @@ def _identified(
 ) -> Identified:
     notes = list(record.notes)
     measure = convert(measure, Measure | None, key="measure")
+    if measure == "speed" and record.kind == "position":
+        raise InputError(
+            f"{record.y_name} is a position, and not a speed.",
+            "Leave --measure out: the plant file of a position serves a speed loop too.",
+        )
     if measure == "speed":
         record = replace(record, kind=measure)
     data = prepared(record, notes)
@@ -92,21 +96,31 @@ def _identified(
             data, (first, window) = later, again
     if not record.is_own and not measure:
         first, data = _retimed(first, window, data, notes)
-    fit = simplest(first)
-    if len(fit.data) < len(data):
-        fit = replace(fit, data=data.rate(window) if window else data).refined(
-            fixed_delay=fit.dynamics.delay % 1 == 0
-        )
+    fit = _final_fit(first, window, data)
     model = model_of(fit, data, record, notes)
     for doubt in model.doubts:
         warn(f"{source}{doubt}")
     return model
 
 
+def _final_fit(first: Fit, window: int, data: Data) -> Fit:
+    """The simplest model, fitted to the whole log."""
+    whole = data.rate(window) if window else data
+    mean = int(min(first.dynamics.slowest / 4, len(first.data) / 40))
+    if not window and mean > 1 and first.cost < 2 * first.data.rounding and first.percent < 95:
+        # A speed from a coarse encoder is mostly counting noise, which a short mean removes.
+        whole = data.smoothed(mean)
+        first = replace(first, data=first.data.smoothed(mean)).refined()
+    fit = simplest(first)
+    if len(fit.data) == len(whole):
+        return fit
+    return replace(fit, data=whole).refined(fixed_delay=fit.dynamics.delay % 1 == 0)
+
+
 def model_of(fit: Fit, data: Data, record: Record, notes: list[str]) -> Identified:
     """Put a fit to `data`, or to its slope, into seconds, and judge it."""
     integrating = fit.data.differences > data.differences
-    predicted = integrated_output(fit, data) if integrating else fit.output
+    predicted = fit.free_run(data)
     percent, spread, h = percent_fit(data, predicted), spread_of(fit), record.period
     num = _in_seconds(fit.weights[fit.zeros :: -1] / h**integrating, h)
     den = _in_seconds(fit.dynamics.den, h)

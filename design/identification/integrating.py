@@ -1,10 +1,8 @@
 """Logs whose output is the integral of a lag's, as a shaft's angle is."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from rstloop.design.identification.output_error import Data, Fit, moving_mean, solve
+from rstloop.design.identification.output_error import Data, Fit, moving_mean
 from rstloop.design.identification.search import NEARLY, first_order, second_order
 from rstloop.poly import Floats
 
@@ -23,17 +21,6 @@ def first_order_rate(data: Data) -> tuple[Fit, int]:
     return min(fits, key=lambda fit: fit.cost), window
 
 
-def integrated_output(rate: Fit, data: Data) -> Floats:
-    """The free run of a model that was fitted to y's slope, from the start that suits y best."""
-    slopes = replace(data, differences=rate.data.differences, at_rest=rate.data.at_rest)
-    rows = np.cumsum(replace(rate, data=slopes).regressors(), axis=1)
-    driven = rate.zeros + len(data.inputs)
-    forced = rate.weights[:driven] @ rows[:driven]
-    free = np.vstack([rows[driven:], np.ones(len(data))])
-    output: Floats = forced + solve(free[:, data.known], (data.y - forced)[data.known]) @ free
-    return output
-
-
 def integrates(lag: Fit, rate: Fit, *, likely: bool) -> bool:
     """Whether an integrator explains the data as well as a lag does.
 
@@ -41,7 +28,7 @@ def integrates(lag: Fit, rate: Fit, *, likely: bool) -> bool:
     Where both fit, a lag that settles many times over within the log is no integrator.
     """
     data = lag.data
-    slope = _changes(data, integrated_output(rate, data))
+    slope = _changes(data, rate.free_run(data))
     best = _changes(data, lag.output)
     if slope > best - 2 * NEARLY and not likely:  # the rival deserves a second pole too
         lag = second_order(lag)

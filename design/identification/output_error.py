@@ -84,6 +84,12 @@ class Data:
             has_offset=not self.at_rest,
         )
 
+    def smoothed(self, window: int) -> Data:
+        """The mean of y, and of the inputs, over each `window` of periods."""
+        mean = np.convolve(self.y, np.ones(window) / window, "valid")
+        inputs = tuple(moving_mean(u, window) for u in self.inputs)
+        return replace(self, inputs=inputs, y=np.append(np.full(window - 1, np.nan), mean))
+
     def part(self, start: int, stop: int) -> Data:
         if not start:
             return replace(self, inputs=tuple(u[:stop] for u in self.inputs), y=self.y[:stop])
@@ -133,6 +139,21 @@ class Fit:
     @property
     def percent(self) -> float:
         return 100 * (1 - math.sqrt(self.cost / self.data.spread))
+
+    def free_run(self, data: Data) -> Floats:
+        """The model's output for `data`, whose slope or mean it may have been fitted to.
+
+        Only the offset and the initial state are fitted anew.
+        """
+        view = replace(self.data, inputs=data.inputs, y=data.y)
+        rows = replace(self, data=view).regressors()
+        if view.differences > data.differences:
+            rows = np.vstack([np.cumsum(rows, axis=1), np.ones(len(data))])
+        driven = self.zeros + len(data.inputs)
+        output: Floats = self.weights[:driven] @ rows[:driven]
+        if len(free := rows[driven:]):
+            output += solve(free[:, data.known], (data.y - output)[data.known]) @ free
+        return output
 
     def refined(self, *, fixed_delay: bool = False) -> Fit:
         """The nearest minimum of the cost, over the poles and the delay."""

@@ -93,6 +93,15 @@ def test_a_speed_from_an_encoder_has_the_differencing_in_b_and_a():
     assert model.a == pytest.approx([1, -pole, 0], rel=1e-4)
 
 
+def test_counting_noise_in_a_speed_is_neither_fitted_nor_called_a_poor_fit():
+    u = steps(3000, 60)
+    counts = np.floor(response([150], [0.4, 1, 0], u, 0.013))
+    model = identify(u, np.diff(counts, prepend=0) / H, H, measure="speed")
+    assert model.fit_percent < 50
+    assert (model.gain, *model.time_constants) == pytest.approx((150, 0.4), rel=0.02)
+    assert model.delay == pytest.approx(0.013, abs=0.004)
+
+
 def test_a_constant_input_is_said_to_start_from_rest():
     u = np.full(200, 6.0)
     model = identify(u, noisy(response([5], [0.2, 1], u), 0.05), H)

@@ -1,0 +1,25 @@
+import pytest
+
+from rstloop import RST, ContinuousPlant, Rig
+from rstloop.design.identification import identify_log
+from rstloop.hil_tests import simulate
+from rstloop.simulation_settings import Fault
+
+PLANT = ContinuousPlant(30, [0.05, 1], measure="speed")
+RIG = Rig(port="sim", supply_voltage=12, counts_per_rev=20_000, plant=PLANT)
+GAINS = {"speed": ([1, -1], [0.052, -0.05]), "position": ([1], [0.4])}
+
+
+@pytest.mark.parametrize("drop", [0.0, 0.05])
+@pytest.mark.parametrize("io_delay", [0, 3])
+@pytest.mark.parametrize("measure", GAINS)
+def test_a_run_gives_the_motor_without_its_io_delay(tmp_path, measure, io_delay, drop):
+    r, s = GAINS[measure]
+    rst = RST(r, s, s, 0.002, io_delay=io_delay, measure=measure, plant=PLANT)
+    rig = RIG.replace(faults=(Fault(at=0, kind="drop", rate=drop),))
+    simulate(rst, rig, "square:10,period=0.6", 2, log=tmp_path / "run.csv")
+    model = identify_log(tmp_path / "run.csv")
+    assert (model.plant.measure, model.integrating) == (measure, measure == "position")
+    assert (model.gain, *model.time_constants) == pytest.approx((30, 0.05), rel=0.02)
+    assert model.delay < 0.0004
+    assert model.period == 0.002
