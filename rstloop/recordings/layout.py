@@ -49,7 +49,7 @@ def find_layout(head: Sequence[str], sample: Sequence[str]) -> Layout:
     width = max(fewest, len(header.names))
     if width > MAX_COLUMNS:
         raise InputError(
-            f"has {width} columns, past the limit of {MAX_COLUMNS}.", "Put one sample on each line."
+            f"has more columns than the limit of {MAX_COLUMNS}.", "Put one sample on each line."
         )
     columns = [[row[i] for row in rows if i < len(row)] for i in range(width)]
     dense = tuple(

@@ -152,7 +152,13 @@ def _timing(
             )
         return evenly_spaced(np.arange(len(columns)), period), period
     stamps = columns.values[:, chosen.time]
-    timebase = find_timebase(stamps, columns.values[:, chosen.y], notes)
+    try:
+        timebase = find_timebase(stamps, columns.values[:, chosen.y], notes)
+    except InputError as error:
+        if period is None:
+            raise
+        notes.append(f"The rows were taken as evenly spaced, since {error.problem}")
+        return evenly_spaced(np.arange(len(columns)), period), period
     unit = known_unit(unit or columns.units[chosen.time])
     if period is None:
         if unit not in SECONDS:

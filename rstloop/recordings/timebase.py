@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rstloop.errors import InputError
+from rstloop.limits import MAX_MAGNITUDE
 
 Floats = NDArray[np.float64]
 Rows = NDArray[np.intp]
@@ -56,7 +57,7 @@ def evenly_spaced(rows: Rows, step: float) -> Timebase:
 
 def find_timebase(stamps: Floats, y: Floats, notes: list[str]) -> Timebase:
     """Undo wraps, drop repeats and wrong stamps, and find the period. Each step adds a note."""
-    rows = np.flatnonzero(np.isfinite(stamps))
+    rows = np.flatnonzero(np.abs(stamps) < MAX_MAGNITUDE)
     if len(rows) < 3 or not np.ptp(stamps[rows]):
         raise InputError("its time never advances.", "Name another --time, or give --period.")
     if np.mean(np.diff(stamps[rows]) < 0) > 0.9:

@@ -157,6 +157,13 @@ def test_what_is_ambiguous_is_asked_for(saved, text, flags, asked):
         read_record(saved(text), **flags)
 
 
+def test_a_period_stands_in_for_a_broken_clock(saved):
+    path = saved(table(["t_ms,u,y"], "{t},{u},{y}", [t % 20 for t in T]))
+    with pytest.raises(InputError, match="--period"):
+        read_record(path)
+    assert read_record(path, period=0.01).y.tolist() == Y
+
+
 def test_columns_are_found_by_number_without_a_header(saved):
     record = read_record(saved(table([], "{y};{t};{u}")), u=3, y="1", time=2, time_unit="ms")
     assert (record.u.tolist(), record.y.tolist(), record.period) == (U, Y, 0.01)
