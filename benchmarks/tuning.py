@@ -214,7 +214,7 @@ def _beside(name: str, measure: str, pairs: list[tuple[Score, Score]]) -> Iterat
     ratios = [x.error / pid.error for x, pid in fair]
     yield Result(
         f"Tune {measure}: the same, where {name} keeps a margin of 0.45 and a ripple of 5%",
-        f"less error on {sum(x < 1 for x in ratios)} of {len(fair)}; at most {max(ratios):.2g}×"
+        f"less error on {sum(x < 1 for x in ratios)} of {len(fair)}; at most {max(ratios):.2f}×"
         if fair
         else "it keeps them on no motor",
         target="less on all",
