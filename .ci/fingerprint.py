@@ -34,7 +34,7 @@ def main(machine: str, controller: str, port: str) -> None:
     reference = "square:30,period=1"
     with Loop(rst, rig, reference=reference, duration=4, keep=True, lockstep=True) as loop:
         loop.wait()
-    run = loop.record()
+    run = loop.as_run()
     show("lock-step y", run.y)
     show("lock-step u", run.u)
 

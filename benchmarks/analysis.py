@@ -15,7 +15,7 @@ from rstloop import ContinuousPlant, Rig, RstloopWarning
 from rstloop.design import Design, for_bandwidth, load_design
 from rstloop.design.analysis.check import check
 from rstloop.design.analysis.margins import margins
-from rstloop.design.fastest import fastest
+from rstloop.design.max_bandwidth import fastest
 from rstloop.poly import mp
 from rstloop.rst import RST
 from rstloop.runtime import Run, Summary, respond

@@ -31,7 +31,7 @@ def command(lockstep: bool, as_json: bool) -> None:
     if sys.platform.startswith("linux"):
         loop = Loop(rst, rig, reference=REFERENCE, duration=DURATION, keep=True, lockstep=lockstep)
         run_to_the_end(loop, contextlib.nullcontext())
-        run = loop.record()
+        run = loop.as_run()
     else:
         say("Only Linux runs a loop on a serial port, so this run has none.")
         run = simulate(rst, rig, REFERENCE, DURATION)

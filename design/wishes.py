@@ -89,7 +89,7 @@ def _designed(
     method = _read(choice, _Choice).method
     period = file.period or (plant.period if isinstance(plant, SampledPlant) else None)
     if method == "pi":
-        from rstloop.design.pi_rule import pi_rule
+        from rstloop.design.pi import pi_rule
 
         rule = _read(wishes, _PiRule)
         return pi_rule(
@@ -115,7 +115,7 @@ def _fastest(
     io_delay: int,
     folder: Path,
 ) -> Design:
-    from rstloop.design.fastest import fastest
+    from rstloop.design.max_bandwidth import fastest
 
     if period is None:
         raise InputError('bandwidth = "max" needs a period.', "Add it at the top, in seconds.")

@@ -86,7 +86,7 @@ class Link:
         )
 
     @property
-    def is_simulated(self) -> bool:
+    def device_is_simulated(self) -> bool:
         return bool(self.identity.traits & Trait.SIMULATED)
 
     @property

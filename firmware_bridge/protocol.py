@@ -12,7 +12,6 @@ VERSION = 1
 FULL_DUTY = 32767
 MAX_FRAME = 40  # bytes before the zero
 NO_LATENCY = 0xFFFF  # no new command took effect at this tick
-PRIMING_TICK = 0xFFFF  # tick −1, whose count gives tick 0 its speed
 BITS_PER_BYTE = 10
 DEFAULT_BAUD = 500_000
 
@@ -154,7 +153,7 @@ def frame(payload: bytes) -> bytes:
 
 def decode(stuffed: bytes) -> Message | None:
     """The message in the bytes between two zeros, or None if they are not a whole one."""
-    if not 6 <= len(stuffed) <= MAX_FRAME:
+    if not 6 <= len(stuffed) <= MAX_FRAME or 0 in stuffed:
         return None
     data, at = bytearray(stuffed), stuffed[0]
     while at < len(data):

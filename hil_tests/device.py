@@ -89,7 +89,7 @@ class SimulatedDevice:
         self._machine.set_period(self.period)
         before = self._machine.position if self._on_row else 0.0
         sent, self._after = self._board.tick(), 0.0
-        sample = protocol.decode(sent[:-1])
+        sample = protocol.decode(sent[:-1].rpartition(b"\0")[2])
         sample = sample if isinstance(sample, Sample) else None
         self.is_armed = sample is not None and bool(sample.status & Status.ARMED.value)
 

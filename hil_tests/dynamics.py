@@ -56,6 +56,10 @@ class LinearDynamics:
         self._state[-1] = u
         self._state = self._transition(dt).dot(self._state)
 
+    def feed(self, u: float) -> None:
+        """Change the input with no time passing, which shows at once if num has den's degree."""
+        self._state[-1] = u
+
     def place(self, position: float, speed: float = 0.0) -> None:
         """Put it at a position, moving steadily."""
         if not self.polarity or (speed and self._order < 2):
@@ -85,10 +89,17 @@ class SampledDynamics:
         self.position = 0.0
 
     def advance(self, u: float, dt: float) -> None:
-        self._elapsed += dt
-        self._impulse += u * dt
-        if self._elapsed < self.period * (1 - 1e-6):
-            return
+        while self._elapsed + dt >= self.period * (1 - 1e-6):
+            part = min(dt, self.period - self._elapsed)
+            self._elapsed, self._impulse, dt = (
+                self._elapsed + part,
+                self._impulse + u * part,
+                dt - part,
+            )
+            self._step()
+        self._elapsed, self._impulse = self._elapsed + dt, self._impulse + u * dt
+
+    def _step(self) -> None:
         b, a = self._plant.b, self._plant.a
         self._inputs.appendleft(exact(self._impulse / self._elapsed))
         y = mp.fdot(b.padded(a.degree), self._inputs) - mp.fdot(a.coeffs[1:], self._outputs)

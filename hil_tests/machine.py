@@ -89,6 +89,8 @@ class SimulatedMachine:
             self._run_until(arrival)
             self._input = u
         self._run_until(until)
+        if self._rigid:
+            self._rigid.feed(self._input)
 
     def _run_until(self, until_ns: int) -> None:
         span, self._now_ns = until_ns - self._now_ns, until_ns

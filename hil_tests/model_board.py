@@ -68,6 +68,7 @@ class ModelBoard:
         if self._state == _ARMED:
             self._protect()
             self._apply_due()
+            self._machine.advance(self.volts, 0)  # the sensor is read after that
         status = self._fault | (self._state == _ARMED)
         if self._on_time:
             status |= Status.ON_TIME.value

@@ -74,7 +74,7 @@ def _run(trial: Trial) -> Run:
     with loop:
         loop.wait()
         _ = loop.trip  # it is judged, so it needs no warning
-    return loop.record()
+    return loop.as_run()
 
 
 def _keep_evidence(outcome: Outcome, run: Run, folder: Path) -> tuple[Path, Path]:

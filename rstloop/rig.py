@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import msgspec
+import numpy as np
 
 from rstloop.catalog import locate
 from rstloop.errors import InputError, located
@@ -32,10 +33,10 @@ class BoardSettings(Table, frozen=True, kw_only=True):
 
 
 class GuardSettings(Table, frozen=True, kw_only=True):
-    """`[guards]`: each is a setting, or `false` for off."""
+    """`[guards]`: each is a setting, `true` for its default, or `false` for off."""
 
-    stall_time: Positive | bool = 0.5
-    late_share: Share | bool = 0.5
+    stall_time: Positive | bool = True
+    late_share: Share | bool = True
     link_timeout: Positive | bool = True
     device_reset: bool = True
     max_speed: float | str | bool = False
@@ -48,6 +49,16 @@ class GuardSettings(Table, frozen=True, kw_only=True):
             raise InputError("max_speed must be above 0.", "It holds in both directions.")
         if self.travel_limits[0] >= self.travel_limits[1]:
             raise InputError("travel must be [lowest, highest].")
+
+    @property
+    def stall_limit(self) -> float:
+        return 0.5 if self.stall_time is True else float(self.stall_time)
+
+    @property
+    def late_limit(self) -> float:
+        if isinstance(self.late_share, bool):
+            return 0.5 if self.late_share else 1.0
+        return self.late_share
 
     @property
     def speed_limit(self) -> float:
@@ -111,7 +122,7 @@ class Rig(Table, frozen=True, kw_only=True):
             )
         if self.supply_voltage is None and self.u_limits is None:
             raise InputError('the key "supply_voltage" is missing.', "It is u at full duty.")
-        convert(self.u_limits, tuple[float, float] | None, key="u_limits")
+        convert(np.asarray(self.u_limits).tolist(), tuple[float, float] | None, key="u_limits")
         low, high = self.limits
         if not low < high:
             raise InputError(f"u_limits must be [lowest, highest], not [{low:g}, {high:g}].")
@@ -138,7 +149,8 @@ class Rig(Table, frozen=True, kw_only=True):
     @property
     def limits(self) -> tuple[float, float]:
         """The lowest and the highest u."""
-        return self.u_limits or (-self.supply, self.supply)
+        low, high = (-self.supply, self.supply) if self.u_limits is None else self.u_limits
+        return float(low), float(high)
 
     @property
     def count_size(self) -> float:

@@ -6,7 +6,7 @@ The convention is Åström's: R acts on u, and coefficients are in descending po
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -47,6 +47,7 @@ class RST:
     friction: Friction
     name: str
     extras: Mapping[str, Any]  # the tables of its file that only the design half reads
+    scale: float = field(compare=False)  # the first coefficient of r, as it was given
     _given_ao: Poly | None
 
     def __init__(
@@ -83,6 +84,7 @@ class RST:
             friction=friction or Friction(),
             name=name,
             extras=dict(extras or {}),
+            scale=float(R.lead),
             _given_ao=None if ao is None else _checked_observer(_checked("ao", ao), R.degree),
         )
 
@@ -114,12 +116,13 @@ class RST:
         """The observer polynomial, whose roots say how fast the controller leaves saturation.
 
         If none was given, it is T, or failing that S, where that is stable; else R with its roots
-        drawn in. qⁿ would not be safe: it can drive a saturated PID backwards.
+        drawn in. Above first order, qⁿ is passed over: it can drive a saturated PID backwards.
         """
         if self._given_ao is not None:
             return self._given_ao
         for candidate in (self.T, self.S):
-            if is_stable(candidate):
+            is_deadbeat = candidate.roots_at_zero == candidate.degree and self.order > 1
+            if is_stable(candidate) and not is_deadbeat:
                 return candidate.monic().raised_to(self.order)
         shrink = exact(0.9 / max(spectral_radius(self.R), 1.0))
         return Poly(c * shrink**i for i, c in enumerate(self.R.coeffs))

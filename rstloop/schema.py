@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Annotated, Any, Literal, Self, TypeAlias, TypeVar, get_args, get_origin
 
 import msgspec
+import numpy as np
 
 from rstloop.errors import InputError, RstloopError, suggest
 from rstloop.limits import MAX_IO_DELAY, MAX_MAGNITUDE, MAX_ORDER, MAX_PERIOD, MIN_PERIOD
@@ -49,6 +50,8 @@ class Table(msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=Tru
     def __post_init__(self) -> None:
         for field in _fields(type(self)):
             value = getattr(self, field.name)
+            if isinstance(value, np.generic):
+                msgspec.structs.force_setattr(self, field.name, value := value.item())
             if isinstance(value, int | float | str) and value is not field.default:
                 convert(value, field.type, key=field.encode_name)
         self.check()

@@ -2,7 +2,7 @@
 
 from rstloop.errors import Refused, located, warn
 from rstloop.plant import ContinuousPlant, Plant
-from rstloop.poly import Number, Poly, mp, to_decimal
+from rstloop.poly import Number, Poly, exact, mp, to_decimal
 from rstloop.rig import Rig
 from rstloop.rst import RST
 from rstloop.stability import is_stable, spectral_radius
@@ -10,14 +10,16 @@ from rstloop.stability import is_stable, spectral_radius
 _FEWEST_DIGITS = 4  # a shorter number, such as 0.9, was more likely chosen than rounded
 
 
-def vet(rst: RST, rig: Rig) -> None:
+def vet(rst: RST, rig: Rig, running: Plant | None = None) -> Plant | None:
     """Refuse a set that is unstable or does not fit the rig, and warn of a doubtful one.
 
-    A simulated rig's plant is not consulted: what happens on it is what the run is to find out.
+    A simulated rig's plant is not consulted: what happens on it is what the run is to find out. A
+    set with no plant that is to be swapped in takes the `running` one. The plant is returned.
     """
     plants = {
         "the plant in this file": rst.plant,
         "the rig's plant": rig.real_plant,
+        "the running set's plant": None if rst.plant else running,
     }
     with located(rst.name):
         _refuse_misfit(rst, rig)
@@ -32,6 +34,7 @@ def vet(rst: RST, rig: Rig) -> None:
         )
     warn_of_rounding(rst, known)
     _warn_of_forgotten_gear(rig)
+    return known
 
 
 def _warn_of_forgotten_gear(rig: Rig) -> None:
@@ -88,8 +91,8 @@ def convention_hint(rst: RST, plant: Plant) -> str:
 def warn_of_rounding(rst: RST, plant: Plant | None) -> None:
     """Warn if R(1) = 0 or T(1) = S(1) is missed by no more than the last digits could explain."""
     r1, s1, t1 = rst.R(1), rst.S(1), rst.T(1)
-    leaks = 1e-6 * abs(s1) < abs(r1) <= _rounding(rst.R)
-    misses = 1e-4 * abs(s1) < abs(t1 - s1) <= _rounding(rst.S) + _rounding(rst.T)
+    leaks = 1e-6 * abs(s1) < abs(r1) <= rounding(rst.R, rst.scale)
+    misses = 1e-4 * abs(s1) < abs(t1 - s1) <= sum(rounding(p, rst.scale) for p in (rst.S, rst.T))
     broken = [rule for rule, near in (("R(1) = 0", leaks), ("T(1) = S(1)", misses)) if near]
     if not broken:
         return
@@ -109,11 +112,13 @@ def warn_of_rounding(rst: RST, plant: Plant | None) -> None:
     )
 
 
-def _rounding(poly: Poly) -> Number:
-    """How far p(1) can be off, if each coefficient was cut to as many digits as the longest has."""
-    written = [to_decimal(c, 40).normalize() for c in poly.coeffs if c]
+def rounding(poly: Poly, scale: float = 1) -> Number:
+    """How far p(1) can be off, if it was written times `scale`, all cut to the same digits."""
+    written = [to_decimal(c * exact(scale), 40).normalize() for c in poly.coeffs if c]
     digits = max([_FEWEST_DIGITS, *(len(c.as_tuple().digits) for c in written)])
     if digits > 17:
         return 0
     places = max([_FEWEST_DIGITS, *(-int(c.as_tuple().exponent) for c in written)])
-    return sum(mp.mpf(10) ** max(c.adjusted() + 1 - digits, -places) for c in written) / 2
+    return sum(mp.mpf(10) ** max(c.adjusted() + 1 - digits, -places) for c in written) / abs(
+        2 * scale
+    )

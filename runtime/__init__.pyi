@@ -1,4 +1,4 @@
-from .compiled.standalone import applied, step
+from .compiled.standalone import applied, reset, step
 from .controller import Controller, Response, respond
 from .loop import DeviceInfo, Loop
 from .reference import Profile
@@ -14,6 +14,7 @@ __all__ = [
     "Sample",
     "Summary",
     "applied",
+    "reset",
     "respond",
     "step",
 ]

@@ -34,7 +34,7 @@ class Controller:
 
     @property
     def state(self) -> np.ndarray:
-        """What `rstloop.runtime.step` and `applied` take in `@njit` code. Its layout is private."""
+        """What `step`, `applied` and `reset` take in `@njit` code. Its layout is private."""
         return self._state
 
     def step(self, uc: float, y: float) -> float:

@@ -11,29 +11,27 @@ from rstloop.errors import InputError, Refused, Tripped, located
 from rstloop.rig import Rig
 from rstloop.rst import RST
 from rstloop.runtime.compiled import doors
-from rstloop.runtime.compiled.cycle import ARMING, LOOP
+from rstloop.runtime.compiled.cycle import LOOP, RUN
 from rstloop.runtime.compiled.endings import Ending
-from rstloop.runtime.compiled.guards import LATE_WINDOW
-from rstloop.runtime.compiled.jit import Record, Records, entry_point
+from rstloop.runtime.compiled.jit import Records, entry_point
 from rstloop.runtime.compiled.ring import RING_ROWS
 from rstloop.runtime.compiled.sets import BANKS
-from rstloop.runtime.controller import load_law
+from rstloop.runtime.loading import load_bank, load_guards, load_swap
 from rstloop.runtime.reference import Reference, load_profile, to_profile
 from rstloop.runtime.run import COLUMNS, Summary
 from rstloop.runtime.trips import trip_for
-from rstloop.stability import spectral_radius
 from rstloop.vetting import vet
 
 NEVER = 1 << 62
 _READABLE_ROWS = RING_ROWS - 1  # the loop may be writing the oldest one over
-_LONGEST_SHADOW = 5.0  # seconds
 
 
 class Engine:
     """A vetted set on a rig. Any thread may change the reference, offer a set or read rows."""
 
     def __init__(self, rst: RST, rig: Rig, reference_timeout: float | None = None) -> None:
-        vet(rst, rig)
+        self._plant = vet(rst, rig)
+        self._last_due_row = 0
         self.rig = rig
         self.period = rst.period
         self.state = np.zeros(1, LOOP)
@@ -54,7 +52,7 @@ class Engine:
         settings["reference_timeout"] = self.ticks(reference_timeout, "reference_timeout")
         settings["heeds_reset"] = rig.guards.device_reset
         sets["low"], sets["high"] = rig.limits
-        _load_bank(sets["banks"][0], rst, rig)
+        load_bank(sets["banks"][0], rst, rig, self._plant)
         self._loop["sensor"]["counts"] = rig.zero_count * (-1 if rig.board.invert_sensor else 1)
         self._loop["reference"]["middle"], self._loop["reference"]["back"] = 1, 2
         # Touch every page that the loop will write, so that it meets no page fault.
@@ -78,17 +76,9 @@ class Engine:
 
     def prepare(self, duration: float | None) -> None:
         """Make ready for the device to be armed. The loop must not be running."""
-        guards, count_size = self.rig.guards, self.rig.count_size
-        run = np.zeros(1, ARMING)[0]
+        run = np.zeros(1, RUN)[0]
         run["last_tick"] = self.ticks(duration, "duration") - 1
-        if stall_time := 0.5 if guards.stall_time is True else guards.stall_time:
-            run["stall"]["block_ticks"] = min(
-                max(int(0.3 * stall_time / self.period), 1), NEVER // 4
-            )
-        share = {"True": 0.5, "False": 1.0}.get(str(guards.late_share), guards.late_share)
-        run["lateness"]["most"] = round(share * LATE_WINDOW)
-        run["speed"]["most"] = guards.speed_limit * self.period / count_size
-        run["travel"]["low"], run["travel"]["high"] = (x / count_size for x in guards.travel_limits)
+        load_guards(run, self.rst, self.rig)
         self._loop["run"] = run
         self._loop["reference"]["age"] = 0
 
@@ -103,15 +93,17 @@ class Engine:
         """Queue a set, to start taking over `at` that time of the log, or as soon as it can."""
         with located(rst.name):
             _refuse_other_timing(rst, self._sets[0])
-        vet(rst, self.rig)
+        plant = vet(rst, self.rig, running=self._plant)
+        due_row = self.ticks(at, "at") if at else 0
         with self._lock:
             if len(self._sets) - self._progress(self.state)[1] >= BANKS:
                 raise InputError(f"{BANKS - 1} swaps are waiting already, which is the limit.")
+            if max(due_row, self.written) < self._last_due_row:
+                raise InputError("a swap at a later time is waiting.", "Give swaps in their order.")
             bank = self._loop["sets"]["banks"][len(self._sets) % BANKS]
-            _load_bank(bank, rst, self.rig)
-            bank["due_row"] = self.ticks(at, "at") if at else 0
-            bank["shadow_ticks"] = _settling_ticks(rst)
-            bank["fade_ticks"] = bank["shadow_ticks"] // 2 + 1
+            load_bank(bank, rst, self.rig, plant)
+            load_swap(bank, rst, due_row)
+            self._plant, self._last_due_row = plant, due_row
             self._sets.append(rst)
             self._offer_set(self.state)
 
@@ -172,27 +164,6 @@ class Engine:
         counts = {name: int(tally[name]) for name in ("late", "lost", "bad_frames", "miscounts")}
         histogram = tally["latencies_us"].copy()
         return Summary.of(self.written, trip.reason if trip else None, histogram, **counts)
-
-
-def _load_bank(bank: Record, rst: RST, rig: Rig) -> None:
-    load_law(bank["law"], rst, rig.limits)
-    bank["friction"]["dead_zone"] = rst.friction.dead_zone
-    bank["friction"]["hold_band"] = rst.friction.hold_band
-    expectation = bank["expectation"]
-    # In a stable loop that follows its reference, T(1) has the sign of B(1). No plant is needed.
-    expectation["polarity"] = -1.0 if (rst.T(1) or rst.S(1)) < 0 else 1.0
-    expectation["static_gain"], expectation["dead_ticks"] = math.inf, rst.io_delay
-    if plant := rst.plant or rig.real_plant:
-        sampled = rst.sample(plant)
-        expectation["dead_ticks"] += max(sampled.a.degree - sampled.b.degree - 1, 0)
-        if not sampled.a.vanishes_at(1) and sampled.a(1) > 0:
-            expectation["static_gain"] = float(abs(sampled.b(1) / sampled.a(1)))
-
-
-def _settling_ticks(rst: RST) -> int:
-    """How long its observer takes to forget its start: eight of its longest time constant."""
-    ticks = -8 / math.log(min(max(spectral_radius(rst.Ao), 1e-3), 1 - 1e-12))
-    return rst.order + math.ceil(min(ticks, max(_LONGEST_SHADOW / rst.period, 100)))
 
 
 def _refuse_other_timing(rst: RST, running: RST) -> None:

@@ -10,11 +10,12 @@ from typing import Any, Self
 import numpy as np
 
 from rstloop import realtime
-from rstloop.errors import InputError, RstloopError, Tripped, warn
+from rstloop.errors import DeviceError, InputError, RstloopError, Tripped, warn
 from rstloop.files import PathLike
 from rstloop.firmware_bridge.link import DeviceInfo, Link, check_port
 from rstloop.rig import Rig
 from rstloop.rst import RST
+from rstloop.runtime.compiled.endings import Ending
 from rstloop.runtime.compiled.jit import entry_point
 from rstloop.runtime.compiled.pump import PORT, pump
 from rstloop.runtime.engine import NEVER, Engine
@@ -57,8 +58,9 @@ class Loop:
         self._cleanup = contextlib.ExitStack()
         self._idle, self._closed = threading.Event(), threading.Event()
         self._idle.set()
-        self._wake_fd, self._waking = -1, threading.Lock()
-        self._trip_seen = False
+        self._lifecycle = threading.RLock()  # one thread at a time connects, arms or closes
+        self._wake_fd, self._has_run = -1, False
+        self._trip_seen = self._in_real_time = False
         self.reference = reference
 
     def start(self) -> Self:
@@ -70,10 +72,10 @@ class Loop:
 
     def connect(self) -> None:
         """Compile, open the port and start the log, with the output still off."""
-        if self._closed.is_set():
-            raise InputError("this Loop is closed.", "Make another.")
-        if self._link is None:
-            with self._closing_on_error():
+        with self._lifecycle, self._closing_on_error():
+            if self._closed.is_set():
+                raise InputError("this Loop is closed.", "Make another.")
+            if self._link is None:
                 self._connect()
 
     @contextlib.contextmanager
@@ -92,65 +94,87 @@ class Loop:
         self._link = self._cleanup.enter_context(Link(self.rig, lockstep=self._lockstep))
         self._link.configure(self.rst)  # so that a refusal leaves no empty log
         silence = self._engine.link_timeout
-        if silence and self._link.is_simulated and self.rig.guards.link_timeout is True:
+        if silence and self._link.device_is_simulated and self.rig.guards.link_timeout is True:
             silence = max(silence, _SIMULATED_SILENCE)
         self._port["silence_ns"] = min(silence * 1e9, NEVER) if silence else NEVER
         self._port["serial"]["fd"], self._port["lockstep"] = self._link.fd, self._link.in_lockstep
+        self._in_real_time = not self._link.in_lockstep
         self._recorder.open()
         self._cleanup.callback(self._recorder.close)
         self._cleanup.callback(_spawn(self._keep_log).join)
         atexit.register(self.close)
 
-    def arm(self, duration: float | None = None) -> None:
-        """Arm again after a trip, `disarm()` or a duration's end. The reference starts over."""
-        link = self._connected()
-        self.disarm()
-        link.configure(self.rst)
-        self._engine.prepare(duration)
-        written, self._trip_seen = self._engine.written, False
-        denied: list[str] = []
-        with self._waking:
+    def arm(self, duration: float | None = None, *, accept_new_zero: bool = False) -> None:
+        """Arm again, for that long or else until stopped. The reference starts over.
+
+        A board that has reset counts from where the shaft is now, which you may have to accept.
+        """
+        with self._lifecycle:
+            link = self._connected()
+            if self._has_run:
+                self.disarm()
+            if not accept_new_zero:
+                self._refuse_lost_zero()
+            link.configure(self.rst)
+            self._engine.prepare(duration)
+            written, self._trip_seen, self._has_run = self._engine.written, False, True
+            denied: list[str] = []
             self._idle.clear()
-        _spawn(lambda: self._run(denied))
-        while self._engine.written == written and not self._idle.wait(0.001):
-            pass
+            _spawn(lambda: self._run(denied))
+            while self._engine.written == written and not self._idle.wait(0.001):
+                pass
         if denied:
             warn(
                 f"running without {' or '.join(denied)}, so under load, commands can be late.",
                 realtime.HOW_TO_GET_RIGHTS,
             )
 
+    def _refuse_lost_zero(self) -> None:
+        needs_zero = self.rst.measure == "position" or self.rig.guards.travel
+        counts = self.rig.board.sensor == "encoder"
+        if needs_zero and counts and self._engine.ending == Ending.DEVICE_RESET:
+            raise DeviceError(
+                "the device restarted, so the reference and the travel have lost their zero.",
+                "To count from where the shaft is now, call arm(accept_new_zero=True).",
+            )
+
     def _run(self, denied: list[str]) -> None:
         try:
-            if not self._port["lockstep"].item():
+            if self._in_real_time:
                 denied += realtime.ask_for_rights()
             self._pump(self._engine.state, self._port)
         finally:
-            with self._waking, contextlib.suppress(BlockingIOError):
-                self._idle.set()
-                os.read(self._port["wake"]["fd"].item(), 1 << 16)  # it must not stop the next run
+            self._idle.set()
 
     def _keep_log(self) -> None:
-        if not self._port["lockstep"].item():
+        if self._in_real_time:
             realtime.give_way()
         while not self._closed.wait(_LOG_INTERVAL):
             self._recorder.drain()
 
     def disarm(self) -> None:
-        """Switch the output off. The port stays open, so `arm()` can go on."""
-        with self._waking, contextlib.suppress(BlockingIOError):
-            if self.running:
-                os.write(self._wake_fd, b"\0")
-        self._idle.wait()
+        """Switch the output off, from any thread. The port stays open, so `arm()` can go on."""
+        self._wake()  # without waiting for a thread that is arming it
+        with self._lifecycle:
+            self._wake()
+            self._idle.wait()
+            if self._wake_fd >= 0:  # what is left must not stop the next run
+                os.read(self._port["wake"]["fd"].item(), 1 << 16)
+
+    def _wake(self) -> None:
+        with contextlib.suppress(OSError):  # it is not connected, or the pipe is full already
+            os.write(self._wake_fd, b"\0")
 
     def close(self) -> None:
         """Disarm, finish the log and let go of the port."""
-        if self._closed.is_set():
-            return
-        self.disarm()
-        self._closed.set()
-        atexit.unregister(self.close)
-        with self._waking:  # the loop's thread is done with the pipe
+        self._wake()
+        with self._lifecycle:
+            if self._closed.is_set():
+                return
+            self.disarm()
+            self._closed.set()
+            self._wake_fd = -1
+            atexit.unregister(self.close)
             self._cleanup.close()
         self._warn_of_unseen_trip()
         self._warn_of_latency()
@@ -194,7 +218,7 @@ class Loop:
         """Up to the last `count` samples, at most 65,535, as columns: `loop.recent(100).y`."""
         return self._engine.rows(self._engine.written - count)[-count:].view(np.recarray)
 
-    def record(self) -> Run:
+    def as_run(self) -> Run:
         """Everything so far. It needs `keep=True`."""
         return self._recorder.run()
 
@@ -247,7 +271,7 @@ class Loop:
 
     def _warn_of_latency(self) -> None:
         share = self.summary.latency_us["p50"] * 1e-6 / self.rst.period
-        if self.rst.io_delay == 0 and share > 0.1 and not self._port["lockstep"].item():
+        if self.rst.io_delay == 0 and share > 0.1 and self._in_real_time:
             warn(
                 f"commands took {share:.0%} of a period to arrive, but io_delay = 0 assumes none.",
                 "Design with io_delay = 1 or more, and the run will equal its prediction.",

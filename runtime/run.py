@@ -12,6 +12,7 @@ from rstloop.files import PathLike
 from rstloop.poly import Floats
 from rstloop.rig import Rig
 from rstloop.rst import RST
+from rstloop.runtime.compiled.ring import ROW
 from rstloop.runtime.controller import Response, respond
 from rstloop.runtime.trips import trip_for
 
@@ -29,7 +30,7 @@ class Sample(NamedTuple):
     lost: bool  # this sample never arrived, and y is interpolated
 
 
-COLUMNS = np.dtype([(name, bool if name in ("late", "lost") else float) for name in Sample._fields])
+COLUMNS = np.dtype([("t", float), *((name, ROW[name]) for name in Sample._fields[1:])])
 
 
 @dataclass(frozen=True)

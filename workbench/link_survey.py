@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from rstloop.errors import DeviceError
 from rstloop.firmware_bridge.link import DeviceInfo
+from rstloop.firmware_bridge.protocol import NO_LATENCY
 from rstloop.rig import GuardSettings, Rig
 from rstloop.rst import RST
 from rstloop.runtime.loop import Loop
@@ -29,8 +30,8 @@ class LinkSurvey:
 
     @property
     def error_rate(self) -> float:
-        """The share of samples that were lost, or whose command never came in time."""
-        return min((self.summary.lost + self.summary.late) / self.summary.samples, 1.0)
+        """The share of samples that were lost, or came with a damaged frame."""
+        return min(max(self.summary.lost, self.summary.bad_frames) / self.summary.samples, 1.0)
 
     def io_delay_for(self, period: float) -> int | None:
         """The least at which commands are on time; None if the rig cannot hold that period."""
@@ -67,5 +68,10 @@ def survey_link(rig: Rig, *, seconds: float = 2.0, lockstep: bool = False) -> Li
         if not loop.summary.latency_histogram:
             raise DeviceError(
                 "the device sends samples, but hears no command.", "Check its RX line."
+            )
+        if loop.summary.latency_us["p99"] >= NO_LATENCY - 1:
+            raise DeviceError(
+                f"a round trip takes over {NO_LATENCY // 1000} ms, which is too long to measure.",
+                "Use a direct USB cable, and a computer that is not overloaded.",
             )
         return LinkSurvey(loop.device, loop.summary)

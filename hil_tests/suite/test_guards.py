@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from rstloop import RST, ContinuousPlant, Motor, Rig
+from rstloop import RST, ContinuousPlant, Motor, Rig, SampledPlant
 from rstloop.design import load_controller
 
 pytestmark = pytest.mark.filterwarnings("ignore:.*not vetted")
@@ -149,3 +149,57 @@ def test_the_travel_limit_trips_at_the_first_sample_past_it(simulated_rig):
 def test_the_rig_can_change_or_disable_a_guard(simulated_rig, guards, fault, settings, trip):
     run = simulated_rig(guards=guards).fault(fault, 0.5, **settings).run("speed", 100, 2)
     assert run.summary.trip == trip
+
+
+class DeadChannel:
+    """With one of the encoder's channels dead, the count only flickers as the motor turns."""
+
+    def __init__(self):
+        self.position = self.angle = self.speed = 0.0
+
+    def advance(self, u, dt):
+        self.speed += (600 * u - 18.5 * self.speed) * dt
+        self.angle += self.speed * dt
+        self.position = int(self.angle * 24 / np.pi // 2 % 2) * np.pi / 24
+
+
+@pytest.mark.parametrize(("name", "reference"), [("speed", 20), ("pi", 20), ("position", 0.3)])
+def test_a_count_that_only_flickers_trips_though_u_chatters(simulated_rig, name, reference):
+    rig = simulated_rig(model=DeadChannel, counts_per_rev=48)
+    run = rig.run(name, reference, 8)
+    assert_tripped(rig, run, "stall")
+    assert run.t[-1] - run.t[run.u == 12][0] < 1
+
+
+@pytest.mark.parametrize("counts", [48, 128, 512])
+def test_a_reversed_encoder_trips_an_i_p_controller(simulated_rig, counts):
+    rst = RST([1, -1], [0.052, -0.05], [0.002, 0], 0.002, io_delay=1, measure="speed")
+    rig = simulated_rig(counts_per_rev=counts).fault("encoder_reversed", 0)
+    run = rig.run(rst, 100, 3)
+    assert_tripped(rig, run, "reversed")
+    assert run.t[-1] - run.t[run.u == 12][0] <= 0.5
+
+
+def test_an_integrator_lost_to_rounding_excuses_nothing(simulated_rig):
+    rst = load_controller("position")
+    rounded = SampledPlant(*([float(f"{c:.4g}") for c in p] for p in (rst.plant.b, rst.plant.a)))
+    rig = simulated_rig().fault("encoder_stuck", 0.3)
+    run = rig.run(rst.replace(plant=rounded), 1000, 3)
+    assert_tripped(rig, run, "stall")
+    assert run.t[-1] <= 0.8
+
+
+@pytest.mark.parametrize("speed", range(100, 150, 3))
+def test_the_moment_at_which_a_reversal_passes_zero_is_no_stall(simulated_rig, speed):
+    heavy = Motor(km=0.03, resistance=2.5, inertia=4e-4).plant()
+    rig = simulated_rig(plant=heavy, counts_per_rev=48, simulation={"initial_speed": speed})
+    assert rig.run(RST([1], [5], [5], 0.01, io_delay=1, measure="speed"), -2000, 1).trip is None
+
+
+def test_an_oscillator_may_swing_about_a_reference_out_of_reach(simulated_rig):
+    assert simulated_rig("oscillator").run("oscillator", 30, 10).trip is None
+
+
+def test_io_delay_is_part_of_the_half_second(simulated_rig):
+    rig = simulated_rig(watchdog=1).fault("stall", 0)
+    assert rig.run(RST([1], [1], [1], 0.04, io_delay=4), 99, 2).t[-1] <= 0.5

@@ -79,7 +79,7 @@ def test_every_run_ends_in_control_or_with_the_output_off(simulated_rig, seed):
         with Loop(rst, rig.rig, reference=reference, duration=3, lockstep=True, keep=True) as loop:
             loop.wait()
             assert bool(loop.trip) == bool(run.trip)
-        assert loop.record().rows.tolist() == run.rows.tolist()
+        assert loop.as_run().rows.tolist() == run.rows.tolist()
 
 
 @pytest.mark.skipif(not FULL, reason="`make soak` runs this")

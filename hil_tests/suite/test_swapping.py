@@ -5,7 +5,9 @@ import pytest
 
 from rstloop import RST, Rig
 from rstloop.design import load_controller
+from rstloop.firmware_bridge.protocol import Sample, Status, encode
 from rstloop.runtime import Loop
+from rstloop.runtime.engine import Engine
 
 COUNT = Rig.load("sim").count_size
 
@@ -69,9 +71,16 @@ def test_a_start_on_a_turning_motor_gives_no_kick(simulated_rig):
         loop.swap(load_controller("speed"))
         loop.arm(duration=1)
         loop.wait()
-        loop.arm(duration=1)  # the set starts afresh, on a shaft at speed
-        loop.wait()
-    last = loop.record().rows[-500:]
+    last = loop.as_run().rows[-500:]
     assert loop.rst.order > 0
     assert last.y == pytest.approx(speed, abs=0.2)
     assert np.abs(last.u).max() < 0.05
+
+
+def test_a_lost_priming_sample_gives_a_turning_motor_no_kick():
+    engine = Engine(load_controller("speed"), Rig.load("sim"))
+    engine.prepare(None)
+    engine.set_reference(33 * COUNT / 0.002)
+    for tick in range(30):
+        engine.feed(encode(Sample(tick, 33 * tick, 0, 0, Status.ARMED | Status.ON_TIME)))
+    assert engine.rows(0)["u"] == pytest.approx(np.zeros(30), abs=1e-9)

@@ -6,7 +6,7 @@ from scipy import signal
 
 from rstloop import RST, ContinuousPlant, Poly, Rig
 from rstloop.design import solve_diophantine
-from rstloop.runtime import Loop
+from rstloop.runtime import Controller, Loop
 
 PERIOD = 0.02
 PLANTS = {
@@ -47,7 +47,7 @@ def test_a_run_over_the_port_equals_an_independent_simulation(plant, io_delay):
     )
     with Loop(rst, rig, reference=1, duration=3, lockstep=True, keep=True) as loop:
         loop.wait()
-    assert loop.record().y == pytest.approx(expected, abs=1e-3)
+    assert loop.as_run().y == pytest.approx(expected, abs=1e-3)
 
 
 def test_the_tick_counter_wraps_unnoticed(simulated_rig):
@@ -94,3 +94,23 @@ def test_lost_samples_cost_a_ramp_next_to_nothing(simulated_rig):
     )
     assert lossy.summary.lost > 50
     assert lossy.y == pytest.approx(clean.y, abs=0.01)
+
+
+def test_a_saturated_i_pd_is_never_driven_backwards():
+    s = 3 * Poly([1, -1, 0]) + 0.02 * Poly([1, 0, 0]) + 50 * Poly([1, -2, 1])
+    controller = Controller(RST([1, -1, 0], s, [0.02, 0, 0], 0.002), (-12, 12))
+    assert min(controller.step(0, -1) for _ in range(50)) > 0
+
+
+def test_a_plant_with_direct_feedthrough_runs_as_it_is_sampled(simulated_rig):
+    plant = ContinuousPlant([1, 10], [2, 10])
+    rst = RST([1, -1], [0.3, 0], [0.3, 0], 0.01, io_delay=1, plant=plant)
+    run = simulated_rig(plant=plant, counts_per_rev=1e8).run(rst, 1, 1)
+    assert run.y == pytest.approx(run.predicted().y, abs=1e-3)
+
+
+def test_a_plant_in_q_keeps_its_own_period_under_a_slower_loop(simulated_rig):
+    plant = ContinuousPlant([5], [1, 5])
+    rig = simulated_rig(plant=plant.sampled(0.002), counts_per_rev=1e8)
+    run = rig.run(RST([1], [0], [1], 0.01), 3, 1)
+    assert run.y == pytest.approx(3 * (1 - np.exp(-5 * run.t)), abs=1e-3)

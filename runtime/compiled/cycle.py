@@ -19,6 +19,7 @@ from rstloop.runtime.compiled.jit import Record, compiled, layout
 from rstloop.runtime.compiled.profiles import REFERENCE, next_reference
 from rstloop.runtime.compiled.ring import RING, RING_ROWS, TALLY
 from rstloop.runtime.compiled.sets import SETS, active_bank, control, start_at_rest
+from rstloop.runtime.compiled.stall import STALL, watch_stall
 
 SETTINGS = layout(
     period=float,
@@ -35,14 +36,15 @@ SENSOR = layout(
     unwrapped=int,  # the same, from the rig's zero and without the wrap
 )
 # All that starts afresh each time the loop is armed.
-ARMING = layout(
+RUN = layout(
     ending=int,
     primed=np.bool_,
     tick=int,  # the next to be handled
+    first_tick=int,  # of control
     last_tick=int,
     heard=int,
     unseen_us=int,  # the host's own time, which a device in lock-step cannot measure
-    stall=guards.STALL,
+    stall=STALL,
     lateness=guards.LATENESS,
     speed=guards.SPEED,
     travel=guards.TRAVEL,
@@ -52,7 +54,7 @@ ARMING = layout(
 LOOP = layout(
     settings=SETTINGS,
     sensor=SENSOR,
-    run=ARMING,
+    run=RUN,
     tally=TALLY,
     ring=RING,
     sets=SETS,
@@ -108,7 +110,7 @@ def _answer(loop: Record, sample: Record) -> None:
     moved = wrap(sample.counts - sensor.counts, 32)
     sensor.counts, sensor.unwrapped = sample.counts, sensor.unwrapped + moved
     if not run.primed:
-        _prime(loop)
+        _prime(loop, ticks)
         moved = 0
     for to_go in range(ticks - 1, -1, -1):
         _tick(loop, sample, sensor.unwrapped - moved * to_go / ticks, moved / ticks, to_go > 0)
@@ -117,12 +119,11 @@ def _answer(loop: Record, sample: Record) -> None:
 
 
 @compiled
-def _prime(loop: Record) -> None:
+def _prime(loop: Record, ticks: int) -> None:
     position, travel = float(loop.sensor.unwrapped), loop.run.travel
     loop.run.primed = True
-    loop.reference.held = (
-        0.0 if loop.settings.measures_speed else position * loop.settings.count_size
-    )
+    if loop.settings.measures_speed:  # if the priming sample was lost, no speed is known yet
+        loop.run.first_tick = ticks
     travel.lowest = position - guards.QUANTUM if position < travel.low else travel.low
     travel.highest = position + guards.QUANTUM if position > travel.high else travel.high
 
@@ -135,14 +136,14 @@ def _tick(loop: Record, sample: Record, position: float, moved: float, lost: boo
     row.y = (
         moved * settings.count_size / settings.period if settings.measures_speed else row.position
     )
-    row.uc = next_reference(loop.reference)
+    row.uc = next_reference(loop.reference, 0.0 if settings.measures_speed else row.y)
     row.lost = lost
     row.late = not lost and run.tick >= max(settings.io_delay, 1) and not sample.status & _ON_TIME
     row.u_applied = sample.duty * settings.supply / protocol.FULL_DUTY
 
-    if run.tick == 0:
-        start_at_rest(loop.sets, row.y)
-    row.u = control(loop.sets, ring.written, row.uc, row.y)
+    if run.tick == run.first_tick:
+        start_at_rest(loop.sets, ring.written, row.y)
+    row.u = control(loop.sets, ring.written, row.uc, row.y) if run.tick >= run.first_tick else 0.0
     _guard(loop, row, position, moved)
     if run.ending:
         row.u = 0.0
@@ -160,16 +161,26 @@ def _tick(loop: Record, sample: Record, position: float, moved: float, lost: boo
 
 @compiled
 def _guard(loop: Record, row: Record, position: float, moved: float) -> None:
-    run, sets = loop.run, loop.sets
+    run = loop.run
     end(run, guards.watch_travel(run.travel, position))
     end(run, guards.watch_speed(run.speed, moved))
     if not row.lost:
         end(run, guards.watch_lateness(run.lateness, row.late))
     if loop.reference.age > loop.settings.reference_timeout:
         end(run, Ending.REFERENCE_TIMEOUT)
-    near = 1e-9 * (sets.high - sets.low)
-    push = sets.high if row.u > sets.high - near else sets.low if row.u < sets.low + near else 0.0
-    end(run, guards.watch_stall(run.stall, active_bank(sets).expectation, push, position, row.y))
+    _note_push(loop, row, position)
+    end(run, watch_stall(run.stall, active_bank(loop.sets).expectation))
+
+
+@compiled
+def _note_push(loop: Record, row: Record, position: float) -> None:
+    settings, stall, low, high = loop.settings, loop.run.stall, loop.sets.low, loop.sets.high
+    push, near = stall.now, 1e-9 * (high - low)
+    push.limit = high if row.u > high - near else low if row.u < low + near else 0.0
+    push.u, push.y, push.position = row.u, row.y, position
+    push.error = (row.uc - row.y) / settings.count_size
+    if settings.measures_speed:  # the counts that it would fall behind in a block
+        push.error *= settings.period * stall.block_ticks
 
 
 @compiled

@@ -1,4 +1,4 @@
-"""The guards. Each counts ticks and encoder counts, never seconds, and returns an `Ending`."""
+"""The guards on lateness, speed and travel. They count ticks and counts, never seconds."""
 
 import numpy as np
 
@@ -7,68 +7,11 @@ from rstloop.runtime.compiled.jit import Record, compiled, layout
 
 LATE_WINDOW = 100
 
-# What the running set expects of the machine.
-EXPECTATION = layout(
-    polarity=float,  # the sign of the motion that a positive u makes
-    static_gain=float,  # |y/u| once settled; infinite if unknown, or if y never settles
-    dead_ticks=int,
-)
-STALL = layout(
-    block_ticks=int,  # 0 turns it off
-    push=float,  # the limit that u is at; 0 if none
-    age=int,
-    lapses=int,
-    origin=float,
-    means=(float, 3),
-    total=float,
-)
 LATENESS = layout(most=int, count=int, cursor=int, window=(np.uint8, LATE_WINDOW))
 SPEED = layout(most=float, forward=float, backward=float)
 TRAVEL = layout(low=float, high=float, lowest=float, highest=float)
 
 QUANTUM = 2.0  # counts that quantisation alone can account for
-_SETTLED = 0.75  # of the predicted output
-
-
-@compiled
-def watch_stall(stall: Record, expected: Record, push: float, position: float, y: float) -> Ending:
-    """While the drive stays at a limit, the shaft must move its way, or be turning round to.
-
-    Positions are averaged over three blocks of ticks, which gives two speeds with little noise.
-    """
-    if not _keeps_pushing(stall, push, position):
-        return Ending.RUNNING
-    stall.age += 1
-    counted = stall.age - expected.dead_ticks
-    if counted > 0:
-        stall.total += position - stall.origin
-    if counted <= 0 or counted % stall.block_ticks:
-        return Ending.RUNNING
-
-    means = stall.means
-    means[0], means[1], means[2] = means[1], means[2], stall.total / stall.block_ticks
-    stall.total, stall.lapses = 0.0, 0
-    if counted < 3 * stall.block_ticks:
-        return Ending.RUNNING
-    way = np.sign(stall.push) * expected.polarity
-    before, now = way * (means[1] - means[0]), way * (means[2] - means[1])
-    moving = now > 0.25
-    turning_round = now < 0 and now - before > 0.5 + 0.005 * abs(before)
-    settled = way * y >= _SETTLED * expected.static_gain * abs(stall.push)
-    if moving or turning_round or settled:
-        return Ending.RUNNING
-    return Ending.REVERSED if now < -QUANTUM else Ending.STALL
-
-
-@compiled
-def _keeps_pushing(stall: Record, push: float, position: float) -> bool:
-    """Noise may take u off its limit for a tenth of a block without starting the count again."""
-    if push != stall.push:
-        stall.lapses += 1
-        if stall.push == 0 or 10 * stall.lapses > stall.block_ticks:
-            stall.push, stall.origin = push, position
-            stall.age, stall.lapses, stall.total = 0, 0, 0.0
-    return bool(stall.push != 0 and stall.block_ticks > 0)
 
 
 @compiled

@@ -34,10 +34,13 @@ _ROUNDING = 1e-6  # of a tick: a jump at 0.3 s is at tick 3 of a period of 0.1 s
 
 
 @compiled
-def next_reference(reference: Record) -> float:
+def next_reference(reference: Record, staying: float) -> float:
+    """`staying` is the reference that would keep the shaft where it is now."""
     if load_acquire(reference, "middle") >= FRESH:
         reference.front = exchange(reference, "middle", reference.front) - FRESH
         reference.age = reference.cursor = 0
+    if reference.age == 0:
+        reference.held = staying
     profile, tick = reference.profiles[reference.front], float(reference.age)
     reference.age += 1
     value: float = reference.held if profile.length == 0 else _on_lines(reference, profile, tick)

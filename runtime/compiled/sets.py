@@ -7,9 +7,9 @@ resting shaft by many turns.
 
 from rstloop.runtime.compiled.executor import EXECUTOR, advance, correct, rest
 from rstloop.runtime.compiled.friction import FRICTION, perceived, to_drive, to_linear
-from rstloop.runtime.compiled.guards import EXPECTATION
 from rstloop.runtime.compiled.intrinsics import load_acquire, store_release
 from rstloop.runtime.compiled.jit import Record, compiled, layout
+from rstloop.runtime.compiled.stall import EXPECTATION
 
 BANKS = 64
 
@@ -39,8 +39,10 @@ def active_bank(sets: Record) -> Record:
 
 
 @compiled
-def start_at_rest(sets: Record, y: float) -> None:
-    """The device arms with its output off, so that is where u goes on from."""
+def start_at_rest(sets: Record, row: int, y: float) -> None:
+    """The device arms with its output off, so u goes on from 0, and a swap needs no shadow."""
+    while _swap_is_due(sets, row):
+        store_release(sets, "active", sets.active + 1)
     sets.u, sets.swap_age = 0.0, 0
     _rest(sets, active_bank(sets), y)
 
@@ -50,7 +52,7 @@ def control(sets: Record, row: int, uc: float, y: float) -> float:
     """This tick's limited command."""
     old, new = active_bank(sets), sets.banks[(sets.active + 1) % BANKS]
     u = _command(sets, old, uc, y)
-    if load_acquire(sets, "offered") > sets.active and row >= new.due_row:
+    if _swap_is_due(sets, row):
         if sets.swap_age == 0:
             _rest(sets, new, y)
         sets.swap_age += 1
@@ -63,6 +65,12 @@ def control(sets: Record, row: int, uc: float, y: float) -> float:
             store_release(sets, "active", sets.active + 1)
     sets.u = u
     return u
+
+
+@compiled
+def _swap_is_due(sets: Record, row: int) -> bool:
+    waiting = load_acquire(sets, "offered") > sets.active
+    return bool(waiting and row >= sets.banks[(sets.active + 1) % BANKS].due_row)
 
 
 @compiled
@@ -80,6 +88,6 @@ def _limited(sets: Record, u: float) -> float:
 
 @compiled
 def _rest(sets: Record, bank: Record, y: float) -> None:
-    law = bank.law
+    law, bank.friction.forgiven = bank.law, 0.0
     law.low, law.high = to_linear(bank.friction, sets.low), to_linear(bank.friction, sets.high)
     rest(law, y, to_linear(bank.friction, sets.u))

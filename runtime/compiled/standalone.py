@@ -18,6 +18,7 @@ def applied(state: Records, u: float) -> None:
 
 @compiled
 def reset(state: Records, y: float, u: float) -> None:
+    """`Controller.reset` for your own `@njit` code."""
     rest(state[0], y, u)
 
 

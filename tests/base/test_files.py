@@ -2,6 +2,7 @@ import contextlib
 import os
 import re
 
+import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
@@ -117,6 +118,7 @@ def test_order_512_is_taken_and_513_is_not(write):
 def test_a_rig_made_in_python_obeys_the_same_rules():
     with pytest.raises(InputError, match="counts_per_rev"):
         Rig(supply_voltage=12, counts_per_rev=-1)
+    assert Rig(u_limits=tuple(np.array([-3.0, 5.0])), counts_per_rev=np.int64(4)).supply == 5
 
 
 def test_a_path_in_a_file_is_relative_to_that_file(write):

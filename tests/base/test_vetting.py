@@ -49,9 +49,10 @@ def test_a_watchdog_shorter_than_the_period_does_not_fit():
     assert refusal.value.reason == "misfit"
 
 
-def test_the_position_example_pasted_with_four_digits_is_warned_of():
+@pytest.mark.parametrize("scale", [1, 2.7])
+def test_the_position_example_pasted_with_four_digits_is_warned_of(scale):
     good = load_controller("position")
-    r, s, t = ([float(f"{c:.4g}") for c in poly] for poly in (good.r, good.s, good.t))
+    r, s, t = ([float(f"{scale * c:.4g}") for c in poly] for poly in (good.r, good.s, good.t))
     gain = sum(t) / sum(s)  # the plant integrates
     assert gain < 0.95
     with pytest.warns(RstloopWarning, match=rf"T\(1\) = S\(1\).*{1 - gain:.1%} short"):

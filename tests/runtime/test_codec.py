@@ -7,7 +7,7 @@ import numpy as np
 from hypothesis import given
 from hypothesis import strategies as st
 
-from rstloop.firmware_bridge.protocol import Command, Decoder, Kind, Sample, encode
+from rstloop.firmware_bridge.protocol import Command, Decoder, Kind, Sample, decode, encode
 from rstloop.runtime.compiled import codec
 
 ticks, duties = st.integers(0, 0xFFFF), st.integers(-32768, 32767)
@@ -53,6 +53,11 @@ def test_both_find_every_sample_after_any_garbage(parts):
 def test_neither_accepts_a_damaged_sample(sample, damage):
     data = bytes(byte ^ damage.get(i, 0) for i, byte in enumerate(encode(sample)))
     assert compiled_decoder(data + b"\0") == python_decoder(data + b"\0") == []
+
+
+@given(st.binary(max_size=60), samples)
+def test_decoding_ends_whatever_it_is_given(junk, sample):
+    assert decode(junk) is decode(b"\0" + encode(sample)[:-1]) is None
 
 
 @given(st.lists(samples, max_size=4), st.integers(1, 30))

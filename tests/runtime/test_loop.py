@@ -2,14 +2,25 @@
 
 import math
 import resource
+import threading
 from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import RSTLOOP, background, device, until
 
-from rstloop import RST, InputError, Refused, Rig, RstloopWarning, realtime
+from rstloop import (
+    RST,
+    DeviceError,
+    InputError,
+    Refused,
+    Rig,
+    RstloopWarning,
+    SampledPlant,
+    realtime,
+)
 from rstloop.design import load_controller
+from rstloop.firmware_bridge.link import Link
 from rstloop.hil_tests import SimulatedRig, simulate
 from rstloop.runtime import Loop, Run
 
@@ -24,7 +35,7 @@ def record(rst, rig, **options):
     with Loop(rst, rig, keep=True, **options) as loop:
         loop.wait()
         assert loop.trip is None
-    return loop.record()
+    return loop.as_run()
 
 
 def children():
@@ -103,15 +114,60 @@ def test_a_hung_program_trips_the_reference_time_out():
 def test_a_running_loop_swaps_without_missing_a_sample_and_refuses_a_bad_set():
     pi = RST.load("pi").replace(plant=SPEED.plant)
     with Loop(SPEED, RIG, reference=100, lockstep=True, keep=True) as loop:
-        for bad in (pi.replace(s=[9, 0]), pi.replace(io_delay=2), POSITION):
+        for bad in (
+            pi.replace(s=[9, 0]),
+            pi.replace(s=[9, 0], plant=None),
+            pi.replace(io_delay=2),
+            POSITION,
+        ):
             with pytest.raises(Refused):
                 loop.swap(bad)
         assert (loop.rst, loop.swapping) == (SPEED, False)
         loop.swap(pi)
         until(lambda: loop.rst == pi)
-    run = loop.record()
+    run = loop.as_run()
     assert (run.swaps, run.ended, run.summary.late, run.summary.lost) == ((pi,), "stopped", 0, 0)
     assert np.diff(run.t) == pytest.approx(0.002)
+
+
+def test_a_set_swapped_in_while_disarmed_is_the_one_that_is_armed():
+    with Loop(POSITION, RIG, duration=0.1, lockstep=True, keep=True) as loop:
+        loop.wait()
+        loop.swap(POSITION.replace(r=[1], s=[0], t=[0], ao=None, plant=SampledPlant([1], [1, 0])))
+        loop.reference = 30
+        loop.arm(duration=0.1)
+        loop.wait()
+    assert not loop.as_run().u.any()
+
+
+def test_no_reference_holds_the_shaft_where_it_is_now():
+    with Loop(POSITION, RIG, reference=50, lockstep=True) as loop:
+        until(lambda: loop.latest.t > 2)
+        loop.reference, then = None, loop.latest.t
+        until(lambda: loop.latest.t > then + 2)
+        assert loop.latest.y == pytest.approx(50, abs=0.05)
+
+
+def test_after_a_reset_a_position_loop_arms_only_if_its_new_zero_is_accepted():
+    with Loop(POSITION, SimulatedRig().fault("reset", 1).rig, reference=10, lockstep=True) as loop:
+        loop.wait()
+        assert loop.trip.reason == "device_reset"
+        with pytest.raises(DeviceError, match="zero"):
+            loop.arm()
+        loop.reference = None
+        loop.arm(0.5, accept_new_zero=True)
+        loop.wait()
+        assert loop.latest.y == pytest.approx(0, abs=0.05)
+
+
+def test_a_disarm_from_another_thread_is_not_lost_during_arming(monkeypatch):
+    configure = Link.configure
+    with Loop(SPEED, RIG, reference=100, lockstep=True) as loop:
+        stopper = threading.Thread(target=loop.disarm)
+        monkeypatch.setattr(Link, "configure", lambda *args: (stopper.start(), configure(*args)))
+        loop.arm()
+        stopper.join()
+        assert not loop.running
 
 
 def test_a_second_host_finds_the_shaft_where_the_first_left_it(tmp_path):

@@ -1,6 +1,6 @@
 import pytest
 
-from rstloop import RST
+from rstloop import RST, DeviceError
 from rstloop.hil_tests import SimulatedRig
 from rstloop.workbench.doctor.rig import examine_motor
 from rstloop.workbench.doctor.system import examine_system
@@ -25,8 +25,14 @@ def test_its_advice_holds_behind_usb_bursts_and_is_not_wasteful(burst):
 
 def test_the_survey_counts_errors():
     rig = SimulatedRig().fault("drop", 0, rate=0.05).rig
-    # A twentieth of the samples is lost. Of the rest, about a tenth tells of a missing command.
-    assert survey_link(rig, seconds=10, lockstep=True).error_rate == pytest.approx(0.14, abs=0.03)
+    assert survey_link(rig, seconds=10, lockstep=True).error_rate == pytest.approx(0.05, abs=0.015)
+
+
+def test_a_slow_link_is_not_a_noisy_one_and_one_too_slow_to_measure_gets_no_advice():
+    slow = survey_link(SimulatedRig(simulation={"latency": 0.03}).rig, lockstep=True)
+    assert (slow.error_rate, slow.choices()[-1]) == (0, (0.05, 1))
+    with pytest.raises(DeviceError, match="too long"):
+        survey_link(SimulatedRig(simulation={"latency": 0.15}).rig, lockstep=True)
 
 
 @pytest.mark.parametrize(

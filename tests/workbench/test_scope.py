@@ -24,7 +24,7 @@ def page(running):
         page.set_default_timeout(90_000)
         requested, errors = [], []
         page.on("request", lambda request: requested.append(request.url))
-        page.on("pageerror", errors.append)
+        page.on("pageerror", lambda error: errors.append(error))
         page.goto(link)
         yield page
         assert all(url.startswith(link.partition("?")[0]) for url in requested)

@@ -61,7 +61,7 @@ def _describe(survey: LinkSurvey) -> Iterator[Diagnosis]:
 def examine_motor(rig: Rig, lockstep: bool) -> Diagnosis:
     """A short, gentle pulse each way, under the rig's own limits and guards."""
     open_loop = RST([1], [0], [1], _PERIOD, io_delay=1)
-    rig = rig.replace(plant=rig.plant if rig.is_simulated else None)
+    rig = rig.replace(plant=rig.plant if rig.is_simulated else None, watchdog=None)
     limits = [limit for limit in rig.limits[::-1] if limit]
     for share in _SHARES:
         shape = [[share * limit] * _PULSE_TICKS + [0.0] * _REST_TICKS for limit in limits]
@@ -73,7 +73,7 @@ def examine_motor(rig: Rig, lockstep: bool) -> Diagnosis:
             loop.wait()
             if trip := loop.trip:
                 return Diagnosis("motor", "fail", trip.problem, trip.remedy)
-        counts = (loop.record().y / rig.count_size).round().reshape(len(limits), -1)
+        counts = (loop.as_run().y / rig.count_size).round().reshape(len(limits), -1)
         moves = _driven_counts(counts) * np.sign(limits)
         if np.abs(moves).min() >= _MOVED:
             break

@@ -33,8 +33,10 @@ class RemoteRun:
         from rstloop.controller_file import controller_to_raw
         from rstloop.design.design_file import load_controller
         from rstloop.toml_files import format_toml
+        from rstloop.vetting import warn_of_rounding
 
         rst = load_controller(controller)
+        warn_of_rounding(rst, rst.plant)
         text = format_toml(controller_to_raw(rst))
         return self._ask(do="swap", name=str(Path(rst.name).absolute()), controller=text)
 

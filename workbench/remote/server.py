@@ -82,7 +82,7 @@ class _Server:
 
     def _replies(self, line: bytes) -> Iterator[dict[str, Any]]:
         try:
-            match json.loads(line):
+            match _parsed(line):
                 case {"do": "watch"}:
                     yield from self._watch()
                     return
@@ -100,8 +100,6 @@ class _Server:
             yield self._status()
         except RstloopError as error:
             yield {"error": error.problem, "remedy": error.remedy, "exit_status": error.exit_status}
-        except (ValueError, RecursionError):
-            yield {"error": "the request is not JSON.", "remedy": "", "exit_status": 2}
 
     def _status(self) -> dict[str, Any]:
         loop = self._loop
@@ -135,3 +133,10 @@ class _Server:
             rows = rows[(numbers >= sent) & (numbers % stride == 0)]
             sent = int(numbers[-1]) + 1 if len(numbers) else sent
             yield status | {"trace": {name: rows[name].tolist() for name in ("t", "uc", "y", "u")}}
+
+
+def _parsed(line: bytes) -> Any:
+    try:
+        return json.loads(line)
+    except (ValueError, RecursionError):
+        raise InputError("the request is not JSON.") from None

@@ -53,7 +53,7 @@ class Bench:
                 yield loop
             finally:
                 loop.disarm()
-                self._allow_for_reset(loop.record().rows.position)
+                self._allow_for_reset(loop.as_run().rows.position)
 
     def play(self, loop: Loop, reference: Floats | None, ticks: int = 0) -> Rows:
         """Arm for one value a tick, or to stay still for `ticks`, and return the rows of that."""
@@ -62,7 +62,7 @@ class Bench:
         loop.reference = reference
         loop.arm(ticks * loop.rst.period)
         loop.wait()
-        rows = loop.record().rows[before:].view(np.recarray)
+        rows = loop.as_run().rows[before:].view(np.recarray)
         self.motor_time += len(rows) * loop.rst.period
         if trip := loop.trip:
             raise trip

@@ -8,7 +8,7 @@ import numpy as np
 from rstloop.design.analysis.check import Check
 from rstloop.design.analysis.margins import margins
 from rstloop.design.analysis.uncertainty import Uncertainty
-from rstloop.design.fastest import fastest
+from rstloop.design.max_bandwidth import fastest
 from rstloop.design.result import Design
 from rstloop.errors import InputError
 from rstloop.plant import ContinuousPlant

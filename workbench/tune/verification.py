@@ -39,8 +39,8 @@ def verify(bench: Bench, rst: RST, checked: Check, motor: MotorModel, name: str)
         except Tripped as trip:
             if trip.reason not in _LOOP_FAULTS:
                 raise
-            return Trial(loop.record(), math.inf, f"the {trip.reason} guard tripped")
-        run = loop.record()
+            return Trial(loop.as_run(), math.inf, f"the {trip.reason} guard tripped")
+        run = loop.as_run()
     predicted = simulate(rst, motor.twin(bench.rig), reference, len(reference) * rst.period).rows
     window = max(round(1 / (speed * rst.period)), 1)
     count = motor.resolution / (window * rst.period if rst.measure == "speed" else 1)
