@@ -27,7 +27,7 @@ def command(lockstep: bool, as_json: bool) -> None:
 
     say("Designing a position controller for a small 12 V motor.")
     rst, rig = set_and_rig()
-    say("Running it against a simulated motor. The very first run compiles for a few seconds.")
+    say("Starting the simulated motor. The very first run compiles for a few seconds.")
     if sys.platform.startswith("linux"):
         loop = Loop(rst, rig, reference=REFERENCE, duration=DURATION, keep=True, lockstep=lockstep)
         run_to_the_end(loop, contextlib.nullcontext())
@@ -36,7 +36,7 @@ def command(lockstep: bool, as_json: bool) -> None:
         say("Only Linux runs a loop on a serial port, so this run has none.")
         run = simulate(rst, rig, REFERENCE, DURATION)
     save_plot(run, PLOT, TITLE)
-    show_summary(run.summary, as_json, plot=PLOT)
+    show_summary(run.summary, None, as_json, plot=PLOT)
     if not as_json:
         click.echo(f"{verdict(run)}\nThe plot is in {PLOT}.")
     if run.trip:

@@ -12,8 +12,8 @@ from rstloop.cli.output import examples, json_option, print_json, print_table
 def command(as_json: bool) -> None:
     """Show the controllers, rigs and scenarios that have a name.
 
-    They are the shipped ones, and this folder's NAME.controller.toml, NAME.design.toml,
-    NAME.rig.toml and NAME.scenario.toml.
+    They are the shipped ones, and this folder's NAME.toml and NAME.KIND.toml, where KIND is
+    controller, design, rig or scenario.
     """
     from rstloop.catalog import available, describe
 

@@ -7,19 +7,20 @@ from typing import TYPE_CHECKING
 
 import click
 
-from rstloop.cli.output import print_json
+from rstloop.cli.output import print_json, say
 from rstloop.cli.signals import stop_signals_write_to
 from rstloop.errors import warn
 
 if TYPE_CHECKING:
     from rstloop.runtime.loop import Loop
-    from rstloop.runtime.run import Summary
+    from rstloop.runtime.run import Sample, Summary
 
 
 def run_to_the_end(loop: "Loop", serving: contextlib.AbstractContextManager[object]) -> None:
     """Until its duration is over, a guard trips or a signal comes. `serving` spans the run."""
     with contextlib.closing(loop):
         loop.connect()
+        say(f"Running {loop.rst.name} on {loop.device.board} at {loop.device.port}.")
         with stop_signals_write_to(loop.wake_fd), serving:
             loop.start()
             while not loop.wait(0.2):
@@ -45,7 +46,7 @@ def _overwrite_line(text: str) -> None:
             )
 
 
-def show_summary(summary: "Summary", as_json: bool, **more: object) -> None:
+def show_summary(summary: "Summary", last: "Sample | None", as_json: bool, **more: object) -> None:
     if summary.miscounts:
         warn(
             f"the encoder skipped a state in {summary.miscounts} samples, so counts were lost.",
@@ -57,8 +58,15 @@ def show_summary(summary: "Summary", as_json: bool, **more: object) -> None:
             return
         latency = summary.latency_us
         click.echo(
-            f"{summary.samples} samples, {summary.lost} lost; {summary.late} commands late; "
-            f"{summary.bad_frames} bad frames.\n"
-            f"Sample to command: median {latency['p50']} µs, "
-            f"99% within {latency['p99']} µs, at most {latency['max']} µs."
+            f"Samples: {summary.samples}. Lost: {summary.lost}. Late commands: {summary.late}. "
+            f"Bad frames: {summary.bad_frames}."
         )
+        if latency["max"]:
+            click.echo(
+                f"Sample to command: median {latency['p50']} µs, "
+                f"99% within {latency['p99']} µs, at most {latency['max']} µs."
+            )
+        if last:
+            click.echo(
+                f"At {last.t:g} s: reference {last.uc:.6g}, output {last.y:.6g}, u {last.u:.3g}."
+            )

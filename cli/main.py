@@ -7,7 +7,7 @@ import warnings
 
 import click
 
-from rstloop.cli.output import show_error, show_warning
+from rstloop.cli.output import print_json, show_error, show_warning
 from rstloop.errors import RstloopError, RstloopWarning, suggest
 
 # In the order in which a user meets them. Each is a module here, with a `command` in it.
@@ -48,6 +48,7 @@ class _Commands(click.Group):
         return command
 
     def invoke(self, ctx: click.Context) -> None:
+        arguments = list(ctx.args)
         with warnings.catch_warnings():
             warnings.showwarning = show_warning
             warnings.simplefilter("default", RstloopWarning)
@@ -56,6 +57,10 @@ class _Commands(click.Group):
             except RstloopError as error:
                 show_error(error)
                 ctx.exit(error.exit_status)
+            except click.UsageError as error:
+                if "--json" in arguments:
+                    print_json({"error": error.format_message()})
+                raise
 
 
 @click.group(

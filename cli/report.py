@@ -4,6 +4,7 @@ import click
 
 from rstloop.cli.check import against_option, rig_option, show_verdicts
 from rstloop.cli.output import examples, say
+from rstloop.errors import InputError
 
 
 @click.command(
@@ -32,6 +33,8 @@ def command(files: tuple[str, ...], output: str, against: str | None, rig: str |
     """
     from rstloop.workbench.report import write_report
 
+    if output.lower().endswith((".png", ".svg", ".pdf", ".csv", ".toml")):
+        raise InputError(f"{output}: a report is a web page.", "End its name in .html.")
     checks = write_report(files, output, against=against, rig=rig)
     if checks:
         show_verdicts(*checks)

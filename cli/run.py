@@ -47,6 +47,6 @@ def command(
     rst = choose_controller(controller, loaded)
     loop = Loop(rst, loaded, reference=reference, duration=duration, log=log, lockstep=lockstep)
     run_to_the_end(loop, serving(loop, socket))
-    show_summary(loop.summary, as_json)
+    show_summary(loop.summary, loop.latest if loop.summary.samples else None, as_json)
     if loop.trip:
         raise loop.trip

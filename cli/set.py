@@ -10,7 +10,7 @@ from rstloop.cli.output import examples, json_option, print_json
     "set",
     epilog=examples("rstloop set '60 rpm'", "rstloop set -1.5", "rstloop set sine:2,period=4"),
     # So that -1.5 is not taken for an option.
-    context_settings={"ignore_unknown_options": True, "help_option_names": ["--help"]},
+    context_settings={"ignore_unknown_options": True},
 )
 @click.argument("reference")
 @socket_option

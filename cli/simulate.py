@@ -40,6 +40,6 @@ def command(
         from rstloop.hil_tests.plot import save_plot
 
         save_plot(run, plot, "Simulated")
-    show_summary(run.summary, as_json)
+    show_summary(run.summary, run.rows[-1] if len(run.rows) else None, as_json)
     if run.trip:
         raise run.trip

@@ -3,8 +3,7 @@
 import click
 
 from rstloop.cli.options import socket_option
-from rstloop.cli.output import examples, json_option
-from rstloop.cli.status import show_status
+from rstloop.cli.output import examples, json_option, print_json
 
 
 @click.command("swap", epilog=examples("rstloop swap gentle.controller.toml"))
@@ -18,4 +17,8 @@ def command(controller: str, socket: str | None, as_json: bool) -> None:
     """
     from rstloop.workbench.remote.client import RemoteRun
 
-    show_status(RemoteRun(socket).swap(controller), as_json)
+    status = RemoteRun(socket).swap(controller)
+    if as_json:
+        print_json(status)
+    else:
+        click.echo(f"{controller} is taking over from {status['controller']}.")

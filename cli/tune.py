@@ -104,8 +104,8 @@ def _confirm(rig: "Rig") -> None:
     start, end = rig.guards.travel_limits
     travel = f"It will keep between {start:.4g} and {end:.4g}."
     say(
-        f"The motor on {rig.port} will start, stop and reverse sharply for up to a minute, "
-        f"with u from {low:g} to {high:g}.\n"
+        f"The motor on {rig.port} will start, stop and reverse sharply, with u from {low:g} to "
+        f"{high:g}. That takes under a minute, unless it or the period is very slow.\n"
         + (travel if rig.guards.travel else "The rig sets no travel: the shaft must turn freely.")
     )
     try:

@@ -31,7 +31,7 @@ def files_read(name: PathLike) -> list[Path]:
     raw, files = read_toml(path), [path]
     if isinstance(plant := raw.get("plant"), str):
         with located(path):
-            files += [path.parent / plant, plant_file(path.parent / plant)[0]]
+            files += [path.parent / plant, plant_file(plant, path.parent)[0]]
     if isinstance(wishes := raw.get("design"), dict) and isinstance(wishes.get("rig"), str):
         files.append(path.parent / wishes["rig"])
     return files

@@ -73,7 +73,7 @@ def extras(design: Design) -> Raw:
 def read_uncertainty(raw: Raw, folder: Path) -> Uncertainty | None:
     """A file's own uncertainty or, failing that, the one in the file that has its plant."""
     if "uncertainty" not in raw and isinstance(raw.get("plant"), str):
-        path, file = plant_file(folder / raw["plant"])
+        path, file = plant_file(raw["plant"], folder)
         with located(path):
             return read_uncertainty(file, path.parent)
     if "uncertainty" not in raw:

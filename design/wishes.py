@@ -100,7 +100,12 @@ def _designed(
             io_delay=file.io_delay,
             continuous=rule.domain == "continuous",
         )
-    if method == "place" and isinstance(wishes.get("bandwidth"), str):
+    if method == "place" and isinstance(bandwidth := wishes.get("bandwidth"), str):
+        if bandwidth != "max":
+            raise InputError(
+                f'bandwidth cannot be "{bandwidth:.40}".',
+                'Give a number in rad/s (1 Hz is 6.28), or "max".',
+            )
         return _fastest(_read(wishes, _Fastest), plant, uncertainty, period, file.io_delay, folder)
     nominal = uncertainty.nominal_for(plant) if uncertainty else plant
     designer = _read(wishes, _METHODS[method])

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Self
 
 import msgspec
 import numpy as np
@@ -13,6 +14,7 @@ from rstloop.hil_tests.plot import Bound
 from rstloop.runtime.run import Run
 from rstloop.runtime.trips import REASONS
 from rstloop.schema import NotNegative, Positive, Table
+from rstloop.units import Measure, quantity
 
 _BAND = 0.02
 _NO_STEP = "the reference does not step here"
@@ -26,9 +28,9 @@ class Expectation(Table, frozen=True, kw_only=True):
     overshoot_percent: NotNegative | None = None
     rise_time: NotNegative | None = None
     settling_time: NotNegative | None = None
-    band: Positive | None = None  # in y's units, for settling_time
-    final_error: NotNegative | None = None
-    max_error: NotNegative | None = None
+    band: Positive | str | None = None  # for settling_time. These three are in y's units.
+    final_error: NotNegative | str | None = None
+    max_error: NotNegative | str | None = None
     peak_u: NotNegative | None = None
     trip: str | None = None
 
@@ -39,6 +41,13 @@ class Expectation(Table, frozen=True, kw_only=True):
             raise InputError("a window's `to` must be later than its `from`.")
         if not set(self.to_raw()) - {"from", "to", "band"}:
             raise InputError("expects nothing.", "Give it a bound, such as final_error.")
+
+    def in_si(self, measure: Measure) -> Self:
+        """With a number in place of each "2 deg" or "5 rpm"."""
+        texts = {key: value for key, value in self.to_raw().items() if isinstance(value, str)}
+        return self.replace(
+            **{k: quantity(text, measure) for k, text in texts.items() if k != "trip"}
+        )
 
 
 @dataclass(frozen=True)
@@ -81,7 +90,7 @@ def _judge(run: Run, expected: Expectation) -> Iterator[Finding]:
 
     # A window leaves out the tick at its end, where the next step may already have come.
     inside = np.flatnonzero((run.t > expected.start - half) & (run.t < end - half))
-    window = _Window(run, inside, expected.band) if len(inside) else None
+    window = _Window(run, inside, float(expected.band or 0)) if len(inside) else None
     for key in (
         "overshoot_percent",
         "rise_time",
@@ -105,7 +114,7 @@ Measured = tuple[float | str, tuple[Bound, ...]]  # a figure, or why there is no
 class _Window:
     """Its step goes from the reference before it, or from y at the start, to its last reference."""
 
-    def __init__(self, run: Run, rows: np.ndarray, band: float | None) -> None:
+    def __init__(self, run: Run, rows: np.ndarray, band: float) -> None:
         self.t, self.uc, self.y, self.u = run.t[rows], run.uc[rows], run.y[rows], run.u[rows]
         self.span = self.t[0], self.t[-1]
         self.initial = run.uc[rows[0] - 1] if rows[0] else run.y[0]

@@ -10,12 +10,10 @@ from rstloop.files import PathLike
 from rstloop.hil_tests.device import LOG_COLUMNS
 from rstloop.hil_tests.dynamics import PlantModel
 from rstloop.hil_tests.in_process import simulate
-from rstloop.rig import GuardSettings, Rig
+from rstloop.rig import Rig
 from rstloop.rst import RST
 from rstloop.runtime.reference import Reference
 from rstloop.runtime.run import Run
-from rstloop.schema import convert
-from rstloop.simulation_settings import Fault, SimulationSettings
 
 
 class SimulatedRig:
@@ -27,18 +25,13 @@ class SimulatedRig:
     def __init__(
         self, rig: Rig | PathLike = "sim", *, model: type[PlantModel] | None = None, **keys: Any
     ) -> None:
-        self.rig = rig if isinstance(rig, Rig) else Rig.load(rig)
-        for name, kind in (("guards", GuardSettings), ("simulation", SimulationSettings)):
-            if isinstance(keys.get(name), dict):
-                keys[name] = convert(getattr(self.rig, name).to_raw() | keys[name], kind, key=name)
-        self.rig = self.rig.replace(**keys)
+        self.rig = (rig if isinstance(rig, Rig) else Rig.load(rig)).replace(**keys)
         self._model = model
         self._truth: list[list[float]] = []
 
     def fault(self, kind: str, at: float, **settings: float) -> Self:
         """Add a `[[fault]]` to the runs that follow."""
-        fault: Fault = convert({"kind": kind, "at": at, **settings}, Fault, key="fault")
-        self.rig = self.rig.replace(faults=(*self.rig.faults, fault))
+        self.rig = self.rig.replace(faults=[*self.rig.faults, {"kind": kind, "at": at, **settings}])
         return self
 
     def run(

@@ -8,7 +8,7 @@ from typing import Annotated
 
 import msgspec
 
-from rstloop.catalog import locate
+from rstloop.catalog import locate, refuse_other_kind
 from rstloop.design.design_file import load_controller, load_design
 from rstloop.errors import InputError, located
 from rstloop.files import PathLike
@@ -90,6 +90,7 @@ def load_trials(
     path = locate(scenario, "scenario")
     raw = read_toml(path)
     with located(path):
+        refuse_other_kind(raw, "scenario")
         file: _ScenarioFile = convert(raw, _ScenarioFile, path.parent)
 
         def beside(name: str) -> Path:
@@ -105,6 +106,7 @@ def load_trials(
         else:
             reference = to_profile(file.reference, rst.measure, rst.period, path.parent)
 
+        expectations = tuple(expected.in_si(rst.measure) for expected in file.expectations)
         name = path.name.removesuffix(".toml").removesuffix(".scenario")
         name += f" with {Path(controller).name}" if controller else ""
         needs_simulation = bool(file.fault or file.sweep) and not rig.is_simulated
@@ -116,7 +118,7 @@ def load_trials(
             else [("", rig)]
         )
         return [
-            Trial(name + label, rst, each, reference, file.duration, swaps, file.expectations, skip)
+            Trial(name + label, rst, each, reference, file.duration, swaps, expectations, skip)
             for label, each in rigs
         ]
 

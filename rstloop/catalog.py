@@ -1,5 +1,6 @@
-"""Finding a file from its path, or from the name under which it ships."""
+"""Finding a file from its path or its name, and telling what kind of file it is."""
 
+import contextlib
 import os
 from pathlib import Path
 from typing import Literal, TypeAlias
@@ -8,23 +9,69 @@ from rstloop import configs
 from rstloop.errors import InputError, suggest
 from rstloop.files import PathLike, read_text
 from rstloop.limits import MAX_TOML_BYTES
+from rstloop.toml_files import Raw, read_toml
 
-Kind: TypeAlias = Literal["controller", "design", "rig", "scenario"]
+Kind: TypeAlias = Literal["controller", "design", "rig", "scenario", "plant"]
+
+_TELLTALE_KEYS: dict[Kind, set[str]] = {
+    "controller": {"r", "continuous"},
+    "design": {"design"},
+    "scenario": {"duration", "expect"},
+    "rig": {"counts_per_rev", "counts_per_unit", "port"},
+    "plant": {"plant"},
+}
+_MOST_FILES = 200
 
 
-def named_files(*kinds: Kind, folder: Path = configs.FOLDER) -> dict[str, Path]:
-    """The files NAME.KIND.toml in `folder`, by name. Of two namesakes, the earlier kind wins."""
-    found = {
-        path.name.removesuffix(f".{kind}.toml"): path
-        for kind in reversed(kinds)
-        for path in folder.glob(f"*.{kind}.toml")
-    }
+def kind_of(raw: Raw) -> Kind | None:
+    return next((kind for kind, keys in _TELLTALE_KEYS.items() if keys & raw.keys()), None)
+
+
+def refuse_other_kind(raw: Raw, wanted: Kind) -> None:
+    """A file of the wanted kind with a stray key is left for that key's own error."""
+    kind = kind_of(raw)
+    if kind not in (None, "plant") and not _TELLTALE_KEYS[wanted] & raw.keys():
+        raise InputError(f"is a {kind} file, and a {wanted} is needed here.", "See `rstloop list`.")
+
+
+def named_files(*kinds: Kind, folder: Path = configs.FOLDER, name: str = "*") -> dict[str, Path]:
+    """A folder's files of these kinds, by name: NAME.KIND.toml, or else a plain NAME.toml."""
+    plain = [path for path in sorted(folder.glob(f"{name}.toml")) if _is_name(path.stem)]
+    found = {path.stem: path for path in plain[:_MOST_FILES] if _kind_in(path) in (*kinds, None)}
+    for kind in reversed(kinds):  # of two namesakes, the earlier kind wins
+        ending = f".{kind}.toml"
+        found |= {path.name.removesuffix(ending): path for path in folder.glob(name + ending)}
     return dict(sorted(found.items()))
 
 
-def available(*kinds: Kind, folder: Path = Path()) -> dict[str, Path]:
+def _kind_in(path: Path) -> str | None:
+    """None if it cannot be read, so that a broken file is reported and not passed over."""
+    with contextlib.suppress(InputError):
+        return (kind_of(read_toml(path)) if path.is_file() else None) or "other"
+    return None
+
+
+def available(*kinds: Kind, folder: Path = Path(), name: str = "*") -> dict[str, Path]:
     """The shipped files by name, and over them those in `folder`."""
-    return named_files(*kinds) | named_files(*kinds, folder=folder)
+    return named_files(*kinds, name=name) | named_files(*kinds, folder=folder, name=name)
+
+
+def locate(name: PathLike, *kinds: Kind, folder: Path = Path()) -> Path:
+    """A path, relative to `folder`; else a file of that name there; else a shipped one.
+
+    Only a bare name is looked up, so a mistyped path never runs a shipped file instead.
+    """
+    path, text = folder / name, os.fspath(name)
+    if not _is_name(text) or os.path.isfile(path):  # noqa: PTH113, which never raises
+        return path
+    if found := available(*kinds, folder=folder, name=text):
+        return found[text]
+    known = available(*kinds, folder=folder)
+    raise InputError(f'"{text}" is neither a file nor a shipped {kinds[0]}.', suggest(text, known))
+
+
+def _is_name(text: str) -> bool:
+    return len(text) < 200 and text.replace("-", "").replace("_", "").isalnum()
 
 
 def describe(path: Path) -> str:
@@ -34,20 +81,3 @@ def describe(path: Path) -> str:
     except InputError:
         return "(cannot be read)"
     return "".join(filter(str.isprintable, line[1:])).strip() if line.startswith("#") else ""
-
-
-def locate(name: PathLike, *kinds: Kind, folder: Path = Path()) -> Path:
-    """A path, relative to `folder`; else a NAME.KIND.toml there; else a shipped one.
-
-    Only a bare name is looked up, so a mistyped path never runs a shipped file instead.
-    """
-    path, text = folder / name, os.fspath(name)
-    is_bare = text.replace("-", "").replace("_", "").isalnum()
-    if not is_bare or os.path.isfile(path):  # noqa: PTH113, which never raises
-        return path
-    known = available(*kinds, folder=folder)
-    if text not in known:
-        raise InputError(
-            f'"{text}" is neither a file nor a shipped {kinds[0]}.', suggest(text, known)
-        )
-    return known[text]

@@ -4,7 +4,7 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any, Literal
 
-from rstloop.catalog import locate
+from rstloop.catalog import locate, refuse_other_kind
 from rstloop.errors import InputError, Refused, located
 from rstloop.files import PathLike
 from rstloop.plant import Plant
@@ -74,6 +74,7 @@ def _refuse_other_files(raw: Raw) -> None:
             "is a design, not yet a controller.",
             "Load it with rstloop.design.load_controller, or run `rstloop design` on it with -o.",
         )
+    refuse_other_kind(raw, "controller")
     if "continuous" in raw and "period" not in raw:
         raise InputError("is continuous, so it cannot run.", "Give its design a period.")
     for key in ("r", "s", "t", "ao"):

@@ -75,3 +75,9 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     if nearest := difflib.get_close_matches(word.lower(), known, n=1):
         return f'Did you mean "{nearest[0]}"?'
     return f"The choices are: {', '.join(known)}."
+
+
+def require(value: object, kind: type, remedy: str) -> None:
+    """Refuse an argument of another type, such as a file's name in place of what it holds."""
+    if not isinstance(value, kind):
+        raise InputError(f"expected {kind.__name__}, and got {value!r:.60}.", remedy)

@@ -9,6 +9,7 @@ from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
+from rstloop.catalog import locate
 from rstloop.errors import InputError, located
 from rstloop.files import PathLike
 from rstloop.limits import MAX_CONTINUOUS_ORDER, MAX_MAGNITUDE, MAX_ORDER
@@ -52,7 +53,7 @@ class Plant(ABC):
         """The plant of a `plant` key. `measure` holds where its table does not say."""
         if not isinstance(raw, str):
             return convert(raw, _PlantTable).build(measure)
-        path, file = plant_file(folder / raw)
+        path, file = plant_file(raw, folder)
         with located(path):
             table: _PlantTable = convert(file["plant"], _PlantTable, key="plant")
             plant = table.build(convert(file.get("measure", measure), Measure, key="measure"))
@@ -61,15 +62,16 @@ class Plant(ABC):
             return plant
 
 
-def plant_file(path: Path) -> tuple[Path, Raw]:
+def plant_file(name: str, folder: Path) -> tuple[Path, Raw]:
     """Follow `plant = "file"` to the file that has the table itself, and read that."""
     for _ in range(8):
+        path = locate(name, "plant", "rig", "design", "controller", folder=folder)
         file = read_toml(path)
         if "plant" not in file:
             raise InputError(f"{path}: has no plant.", "Name a file with a [plant] table.")
         if not isinstance(file["plant"], str):
             return path, file
-        path = path.parent / file["plant"]
+        name, folder = file["plant"], path.parent
     raise InputError(f"{path}: the files name each other's plant in a circle.")
 
 

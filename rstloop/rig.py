@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal, Self
 
 import msgspec
 import numpy as np
 
-from rstloop.catalog import locate
+from rstloop.catalog import locate, refuse_other_kind
 from rstloop.errors import InputError, located
 from rstloop.files import PathLike
 from rstloop.plant import Plant
@@ -99,6 +99,7 @@ class Rig(Table, frozen=True, kw_only=True):
         path = locate(path, "rig")
         raw = read_toml(path)
         with located(path):
+            refuse_other_kind(raw, "rig")
             rig: Rig = convert(raw, cls, path.parent)
             return rig._relative_to(path.parent)
 
@@ -114,7 +115,21 @@ class Rig(Table, frozen=True, kw_only=True):
     def save(self, path: PathLike) -> None:
         write_toml(path, self.to_raw(), "An rstloop rig.")
 
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy. A table may be given as in a file, with just the keys that change."""
+        for name in ("board", "guards", "simulation"):
+            if isinstance(changes.get(name), dict):
+                table = getattr(self, name)
+                changes[name] = convert(table.to_raw() | changes[name], type(table), key=name)
+        if "faults" in changes:
+            changes["faults"] = convert(changes["faults"], tuple[Fault, ...], key="fault")
+        if isinstance(changes.get("plant"), dict | str):
+            changes["plant"] = Plant.from_raw(changes["plant"], Path())
+        return super().replace(**changes)
+
     def check(self) -> None:
+        if any(isinstance(table, dict) for table in (self.board, self.guards, self.simulation)):
+            raise InputError("Rig() takes no tables.", "Give them to replace().")
         if (self.counts_per_rev is None) == (self.counts_per_unit is None):
             raise InputError(
                 "needs one of counts_per_rev and counts_per_unit.",

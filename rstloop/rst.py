@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from rstloop.errors import InputError, Refused, located
+from rstloop.errors import InputError, Refused, located, require
 from rstloop.files import PathLike
 from rstloop.limits import MAX_MAGNITUDE, MAX_ORDER
 from rstloop.plant import Plant, SampledPlant
@@ -207,3 +207,7 @@ def _checked_observer(ao: Poly, order: int) -> Poly:
             reason="bad_observer",
         )
     return ao.monic().raised_to(order)
+
+
+def require_set(rst: object) -> None:
+    require(rst, RST, "Load a file with RST.load, or rstloop.design.load_controller.")

@@ -34,7 +34,20 @@ def vet(rst: RST, rig: Rig, running: Plant | None = None) -> Plant | None:
         )
     warn_of_rounding(rst, known)
     _warn_of_forgotten_gear(rig)
+    _warn_of_forgotten_measure(rst, rig)
     return known
+
+
+def _warn_of_forgotten_measure(rst: RST, rig: Rig) -> None:
+    plant = rig.plant
+    has_no_speed = (
+        isinstance(plant, ContinuousPlant) and plant.measure == "position" and plant.den(0)
+    )
+    if has_no_speed and rst.measure == "speed" and rst.S:
+        warn(
+            "the controller is for a speed, but the rig's plant gives a position that settles.",
+            'If its num and den give the speed, add measure = "speed" to its [plant].',
+        )
 
 
 def _warn_of_forgotten_gear(rig: Rig) -> None:
@@ -78,6 +91,9 @@ def _refuse_unstable(rst: RST, plant: Plant, whose: str) -> None:
 
 def convention_hint(rst: RST, plant: Plant) -> str:
     """What to try if an unstable set would be stable with R and S swapped; else nothing."""
+    integrates = abs(rst.R(1)) <= rounding(rst.R, rst.scale) or rst.R.vanishes_at(1)
+    if "source" in rst.extras or integrates:  # we designed it, or R is plainly the one on u
+        return ""
     sampled = rst.sample(plant)
     a = sampled.a.shifted(rst.io_delay)
     if rst.S and is_stable(a * rst.S.raised_to(rst.order) + sampled.b * rst.R):

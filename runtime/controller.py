@@ -10,7 +10,7 @@ from rstloop.errors import InputError
 from rstloop.limits import MAX_MAGNITUDE
 from rstloop.plant import Plant
 from rstloop.poly import Floats, Poly
-from rstloop.rst import RST
+from rstloop.rst import RST, require_set
 from rstloop.runtime.compiled import standalone
 from rstloop.runtime.compiled.executor import EXECUTOR
 from rstloop.runtime.compiled.jit import Record, entry_point, layout
@@ -90,7 +90,11 @@ def respond(
 
 def load_law(law: Record, rst: RST, u_limits: tuple[float, float] | None) -> None:
     """Fill an `EXECUTOR` record with a set, and a history of zeros."""
-    low, high = (-math.inf, math.inf) if u_limits is None else u_limits
+    require_set(rst)
+    try:
+        low, high = (-math.inf, math.inf) if u_limits is None else map(float, u_limits)
+    except (TypeError, ValueError):
+        low = high = math.nan
     if not low < high:
         raise InputError(f"u_limits must be (lowest, highest), not {u_limits}.")
     law["order"], law["low"], law["high"] = rst.order, low, high

@@ -9,7 +9,7 @@ import numpy as np
 
 from rstloop.errors import InputError, Refused, Tripped, located
 from rstloop.rig import Rig
-from rstloop.rst import RST
+from rstloop.rst import RST, require_set
 from rstloop.runtime.compiled import doors
 from rstloop.runtime.compiled.cycle import LOOP, RUN
 from rstloop.runtime.compiled.endings import Ending
@@ -30,6 +30,7 @@ class Engine:
     """A vetted set on a rig. Any thread may change the reference, offer a set or read rows."""
 
     def __init__(self, rst: RST, rig: Rig, reference_timeout: float | None = None) -> None:
+        require_set(rst)
         self._plant = vet(rst, rig)
         self._last_due_row = 0
         self.rig = rig
@@ -91,6 +92,7 @@ class Engine:
 
     def swap(self, rst: RST, at: float = 0.0) -> None:
         """Queue a set, to start taking over `at` that time of the log, or as soon as it can."""
+        require_set(rst)
         with located(rst.name):
             _refuse_other_timing(rst, self._sets[0])
         plant = vet(rst, self.rig, running=self._plant)

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from rstloop import realtime
-from rstloop.errors import DeviceError, InputError, RstloopError, Tripped, warn
+from rstloop.errors import DeviceError, InputError, RstloopError, Tripped, require, warn
 from rstloop.files import PathLike
 from rstloop.firmware_bridge.link import DeviceInfo, Link, check_port
 from rstloop.rig import Rig
@@ -48,6 +48,7 @@ class Loop:
         lockstep: bool = False,
         reference_timeout: float | None = None,
     ) -> None:
+        require(rig, Rig, "Load a file with Rig.load.")
         check_port(rig)
         self._engine = Engine(rst, rig, reference_timeout)
         self._engine.prepare(duration)

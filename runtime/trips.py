@@ -5,13 +5,13 @@ from rstloop.errors import Tripped
 _TEXTS = {
     "stall": (
         "the drive is at its limit, but the sensor shows no motion",
-        "The shaft is blocked, the motor has no power, or the encoder is unplugged.",
+        "The shaft is blocked or overloaded, the motor has no power, or the encoder is unplugged.",
         "Check those with `rstloop doctor --pulse`. If the plant is that slow, raise stall_time",
     ),
     "reversed": (
         "the drive is at its limit, and the sensor shows motion the other way",
         "The encoder or the motor is wired in reverse, or the load is too much for the drive.",
-        "Swap the encoder's A and B, or set invert_sensor under [board]. The guard is stall_time",
+        "If it has never run, swap A and B, or set [board] invert_sensor. The guard is stall_time",
     ),
     "overspeed": (
         "the speed passed the rig's limit",

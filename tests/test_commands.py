@@ -95,6 +95,9 @@ def test_bad_input_gets_a_clear_error_and_loses_nothing(cli, tmp_path, arguments
 def test_with_json_even_an_error_is_one_object(cli):
     done = cli("run", "position", "--rig", "sim", "--port", "absent", "--json", status=1)
     assert "no such port" in done.json["error"]
+    assert (
+        "abc" in cli("run", "--rig", "sim", "--duration", "abc", "--json", status=2).json["error"]
+    )
 
 
 def test_init_starts_a_folder_that_works_and_overwrites_nothing(cli):

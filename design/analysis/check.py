@@ -128,7 +128,8 @@ def check(
         at = Disks.of(loop, family, _frequencies(omega, loop))
         found, robust = margins_of(loop), robustness(loop, family) if family else None
         steps = step_figures(loop) if found.stable else None
-    doubts = cautions(loop, found)
+    ripple = steps.u_per_sensor_unit * rig.count_size / np.ptp(rig.limits) if rig and steps else 0
+    doubts = cautions(loop, found, float(ripple))
     for doubt in doubts:
         warn(f"{design.name or 'the controller'}: {doubt}")
     if design.rst:

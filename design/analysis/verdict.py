@@ -11,6 +11,7 @@ from rstloop.stability import spectral_radius
 from rstloop.vetting import convention_hint
 
 LOW_MODULUS_MARGIN = 0.4
+_HIGH_RIPPLE = 0.2
 
 
 def verdict(loop: Feedback, margins: Margins, robustness: Robustness | None) -> str:
@@ -48,7 +49,8 @@ def _unstable(loop: Feedback) -> str:
     return f"Unstable: the loop has a pole {where}. Do not run it. {hint}".rstrip()
 
 
-def cautions(loop: Feedback, margins: Margins) -> tuple[str, ...]:
+def cautions(loop: Feedback, margins: Margins, ripple: float) -> tuple[str, ...]:
+    """`ripple` is the share of u's range by which one count moves it."""
     found = []
     if margins.stable and margins.modulus_margin < LOW_MODULUS_MARGIN:
         found.append(
@@ -60,5 +62,10 @@ def cautions(loop: Feedback, margins: Margins) -> tuple[str, ...]:
         found.append(
             "the controller is itself unstable, so u runs away whenever the loop is opened, as by "
             "a stuck sensor. Slower poles often avoid that."
+        )
+    if ripple > _HIGH_RIPPLE:
+        found.append(
+            f"one count moves u by {ripple:.0%} of its range, so the motor will buzz and the drive "
+            "saturate. Lower the bandwidth, lengthen the period, or use a finer sensor."
         )
     return tuple(found)

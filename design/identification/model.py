@@ -105,7 +105,7 @@ class Identified:
         low, high = (self.gain * factor for factor in self.uncertainty.bounds["gain"])
         lines = [
             f"{self.y_name} {'integrates' if self.integrating else 'follows'} {self.u_name} with a "
-            f"gain of {self.gain:.4g}{rate} (between {low:.3g} and {high:.3g}).",
+            f"gain of {self.gain:.4g}{rate} (between {low:.4g} and {high:.4g}).",
             *self._dynamics_in_words(),
             f"The delay is {_duration(self.delay)}." if self.delay else "There is no delay.",
             f"The model fits {self.fit_percent:.1f}% of {np.isfinite(self.y).sum():,} samples, "

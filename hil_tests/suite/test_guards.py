@@ -203,3 +203,11 @@ def test_an_oscillator_may_swing_about_a_reference_out_of_reach(simulated_rig):
 def test_io_delay_is_part_of_the_half_second(simulated_rig):
     rig = simulated_rig(watchdog=1).fault("stall", 0)
     assert rig.run(RST([1], [1], [1], 0.04, io_delay=4), 99, 2).t[-1] <= 0.5
+
+
+def test_a_plant_too_slow_to_move_a_count_in_time_is_waited_for(simulated_rig):
+    slow = ContinuousPlant([0.05], [0.5, 1, 0])
+    rst = RST([1], [9], [9], 0.02, io_delay=1, plant=slow)
+    rig = simulated_rig(plant=slow, counts_per_rev=12)
+    assert rig.run(rst, 20, 20).trip is None
+    assert_tripped(rig, rig.fault("stall", 0).run(rst, 20, 20), "stall")

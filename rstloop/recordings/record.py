@@ -164,6 +164,8 @@ def _timing(
         if unit not in SECONDS:
             unit = _infer_unit(columns, chosen.time, timebase.step, notes)
         return timebase, _tidied(timebase.step * SECONDS[unit], len(timebase.rows))
+    if unit not in SECONDS and timebase.step < 0.9:
+        unit = "s"
     if unit in SECONDS and abs(timebase.step * SECONDS[unit] / period - 1) > 0.02:
         warn(
             f"--period {period:g} was used, but by its time column the log has a row "

@@ -58,6 +58,8 @@ def _choose(columns: Columns) -> tuple[int | None, int]:
     if spare and used[0] not in times and _numbers_the_rows(columns, used[0]):
         used = used[1:]
     if len(used) == 1:
+        if roles[used[0]] == "time" or len(columns.names) > 1 + spare:
+            raise InputError("has no column with the reference's values.", _SHAPE)
         return None, used[0]
     time = times[0] if times else used[0]
     others = [i for i in used if i != time]

@@ -174,13 +174,13 @@ def _guard(loop: Record, row: Record, position: float, moved: float) -> None:
 
 @compiled
 def _note_push(loop: Record, row: Record, position: float) -> None:
-    settings, stall, low, high = loop.settings, loop.run.stall, loop.sets.low, loop.sets.high
-    push, near = stall.now, 1e-9 * (high - low)
+    settings, low, high = loop.settings, loop.sets.low, loop.sets.high
+    push, near = loop.run.stall.now, 1e-9 * (high - low)
     push.limit = high if row.u > high - near else low if row.u < low + near else 0.0
     push.u, push.y, push.position = row.u, row.y, position
     push.error = (row.uc - row.y) / settings.count_size
     if settings.measures_speed:  # the counts that it would fall behind in a block
-        push.error *= settings.period * stall.block_ticks
+        push.error *= settings.period * active_bank(loop.sets).expectation.block_ticks
 
 
 @compiled

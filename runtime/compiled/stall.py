@@ -16,6 +16,7 @@ EXPECTATION = layout(
     polarity=float,  # the sign of the motion that a positive u makes
     static_gain=float,  # |y/u| once settled; infinite if unknown, or if y never settles
     dead_ticks=int,
+    block_ticks=int,  # 0 turns the guard off
 )
 # One tick, as the guard sees it. `position` and `error` are in counts.
 PUSH = layout(u=float, limit=float, y=float, position=float, error=float)
@@ -23,7 +24,6 @@ _BLOCK = layout(
     touches=int, slack=float, y=float, position=float, error=float
 )  # sums over its ticks
 STALL = layout(
-    block_ticks=int,  # 0 turns it off
     now=PUSH,
     limit=float,  # the one that this episode is at; 0 between episodes
     age=int,
@@ -45,12 +45,12 @@ def watch_stall(stall: Record, expected: Record) -> Ending:
     now, block = stall.now, stall.block
     if stall.limit:
         block.slack += 1 - now.u / stall.limit
-    if not stall.limit or abs(block.slack) > _MOST_SLACK * stall.block_ticks:
+    if not stall.limit or abs(block.slack) > _MOST_SLACK * expected.block_ticks:
         stall.limit, stall.origin, stall.age = now.limit, now.position, 0
         _clear(block)
     stall.age += 1
     counted = stall.age - expected.dead_ticks
-    if not stall.limit or not stall.block_ticks or counted <= 0:
+    if not stall.limit or not expected.block_ticks or counted <= 0:
         block.slack = 0.0 if now.limit == stall.limit else block.slack
         return Ending.RUNNING
 
@@ -58,12 +58,12 @@ def watch_stall(stall: Record, expected: Record) -> Ending:
     block.position += now.position - stall.origin
     block.y += now.y
     block.error += now.error
-    if counted % stall.block_ticks:
+    if counted % expected.block_ticks:
         return Ending.RUNNING
     means = stall.means
-    means[0], means[1], means[2] = means[1], means[2], block.position / stall.block_ticks
-    ending = _judge(stall, expected) if counted >= 3 * stall.block_ticks else Ending.RUNNING
-    stall.earlier_y = block.y / stall.block_ticks
+    means[0], means[1], means[2] = means[1], means[2], block.position / expected.block_ticks
+    ending = _judge(stall, expected) if counted >= 3 * expected.block_ticks else Ending.RUNNING
+    stall.earlier_y = block.y / expected.block_ticks
     if not block.touches:
         stall.limit = 0.0
     _clear(block)
@@ -79,11 +79,11 @@ def _judge(stall: Record, expected: Record) -> Ending:
     predicted = expected.static_gain * abs(stall.limit)
     low, high = _SETTLED[0] * predicted, _SETTLED[1] * predicted
     settled = (
-        low <= way * block.y / stall.block_ticks <= high or low <= way * stall.earlier_y <= high
+        low <= way * block.y / expected.block_ticks <= high or low <= way * stall.earlier_y <= high
     )
     # Under a heavy load, u dithers against the limit while y is where it should be.
-    near = way * block.error <= QUANTUM / 2 * stall.block_ticks
-    holding = block.touches == 0 or (near and block.touches < 0.9 * stall.block_ticks)
+    near = way * block.error <= QUANTUM / 2 * expected.block_ticks
+    holding = block.touches == 0 or (near and block.touches < 0.9 * expected.block_ticks)
     if moving or turning_round or settled or holding:
         return Ending.RUNNING
     return Ending.REVERSED if now < -QUANTUM else Ending.STALL

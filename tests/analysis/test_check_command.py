@@ -69,3 +69,9 @@ def test_several_controllers_give_one_table_and_the_worst_status(cli, tmp_path):
 @pytest.mark.parametrize("omega", ["fast", "-1", "nan", "1e5"])
 def test_a_frequency_that_cannot_be_is_refused(cli, omega):
     assert "rad/s" in cli("check", "speed", "--omega", omega, status=2).stderr
+
+
+def test_a_coarse_encoder_that_shakes_u_is_cautioned_against(cli, tmp_path):
+    (tmp_path / "coarse.toml").write_text("supply_voltage = 12\ncounts_per_rev = 12")
+    assert "buzz" in cli("check", "speed", "--rig", "coarse").stderr
+    assert "buzz" not in cli("check", "speed", "--rig", "sim").stderr

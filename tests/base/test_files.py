@@ -128,6 +128,30 @@ def test_a_path_in_a_file_is_relative_to_that_file(write):
     assert (list(rig.plant.num), rig.controller) == ([2], str(controller))
 
 
+def test_a_users_own_file_comes_before_a_shipped_one_of_its_name(write, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    write(PI, "speed.toml")
+    write(PI, "sim.toml")
+    assert load_controller("speed").period == 0.01
+    assert Rig.load("sim").port == "sim"  # sim.toml is no rig
+    assert Rig.load(write(RIG + 'plant = "position"')).plant.motor.km == 0.03
+    write("r = [1 2]", "speed.toml")
+    with pytest.raises(InputError, match="not valid TOML"):
+        load_controller("speed")
+
+
+def test_a_file_of_another_kind_is_called_by_its_name(write):
+    with pytest.raises(InputError, match="is a rig file"):
+        load_controller(write(RIG))
+    with pytest.raises(InputError, match="is a controller file"):
+        Rig.load(write(PI))
+
+
+def test_a_rigs_tables_can_be_replaced_as_a_file_has_them():
+    rig = Rig.load("uno").replace(board={"on_stop": "coast"}, faults=[{"at": 1, "kind": "stall"}])
+    assert (rig.board.driver, rig.board.on_stop, rig.faults[0].kind) == ("l298n", "coast", "stall")
+
+
 def test_a_mistyped_path_never_loads_a_shipped_file():
     with pytest.raises(InputError, match="cannot be read"):
         Rig.load("sim.rig.toml")

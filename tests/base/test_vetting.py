@@ -37,9 +37,9 @@ def test_a_real_rigs_plant_vets_and_a_simulated_ones_does_not():
 def test_a_set_that_is_stable_with_r_and_s_swapped_gets_the_hint():
     good = load_controller("position")
     with pytest.raises(Refused, match='convention = "landau"'):
-        vet(good.replace(r=good.S, s=good.R, ao=None), SIM)
+        vet(good.replace(r=good.S, s=good.R, ao=None, extras={}), SIM)
     with pytest.raises(Refused) as refusal:
-        vet(RST([1], [-9], [1], 0.01, plant=ContinuousPlant([1], [1, 0])), SIM)
+        vet(RST([1, -1], [5, -4], [5, -4], 0.002, plant=load_controller("speed").plant), SIM)
     assert "landau" not in str(refusal.value)
 
 
@@ -70,6 +70,11 @@ def test_a_set_with_all_of_its_digits_or_sixteen_passes_in_silence(name, recwarn
 def test_a_gear_that_only_the_rig_has_is_warned_of():
     with pytest.warns(RstloopWarning, match="gear_ratio of 30"):
         vet(load_controller("position"), SIM.replace(gear_ratio=30))
+
+
+def test_a_speed_plant_that_does_not_say_so_is_warned_of():
+    with pytest.warns(RstloopWarning, match='add measure = "speed"'):
+        vet(load_controller("speed"), SIM.replace(plant=ContinuousPlant([30], [0.05, 1])))
 
 
 def test_without_an_observer_t_serves_if_it_is_stable():

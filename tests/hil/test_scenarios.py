@@ -96,7 +96,7 @@ def test_a_swap_happens_at_its_time(write):
 
 
 def test_on_a_real_port_a_scenario_runs_unchanged_unless_it_injects_faults(cli, write, tmp_path):
-    write("plain.toml", START + "[expect]\nfinal_error = 0.03")
+    write("plain.toml", START + '[expect]\nfinal_error = "2 deg"')
     with device(Rig.load("sim"), tmp_path, "--lockstep") as port:
         Rig.load("sim").replace(port=port).save(tmp_path / "real.toml")
         results = cli("test", "plain.toml", "load", "--rig", "real.toml", "--json").json["results"]

@@ -119,3 +119,7 @@ def test_an_algebraic_loop_and_crossed_limits_are_refused():
         respond(RST([1], [1], [1], 1), [1], ContinuousPlant([1, 0], [1, 1]))
     with pytest.raises(InputError, match="u_limits"):
         Controller(POSITION, (1, -1))
+    with pytest.raises(InputError, match="u_limits"):
+        Controller(POSITION, 12)
+    with pytest.raises(InputError, match=r"RST\.load"):
+        Controller("position.toml")

@@ -180,7 +180,7 @@ def test_a_second_host_finds_the_shaft_where_the_first_left_it(tmp_path):
 
 def test_missing_rights_are_named_with_the_way_to_get_them(monkeypatch):
     monkeypatch.setattr(realtime, "schedule_this_thread", lambda: False)
-    with pytest.warns(RstloopWarning, match="(?s)SCHED_FIFO.*limits.d"):
+    with pytest.warns(RstloopWarning, match=r"(?s)SCHED_FIFO.*limits\.d"):
         record(POSITION, PATIENT, duration=0.01)
 
 

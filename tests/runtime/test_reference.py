@@ -61,3 +61,10 @@ def test_a_file_is_interpolated_and_keeps_its_unit(tmp_path):
 def test_a_bad_reference_is_refused(reference, words):
     with pytest.raises(InputError, match=words):
         values(reference)
+
+
+@pytest.mark.parametrize("text", ["time,position\n0,\n1,\n30,\n", "time\n0\n1\n30\n"])
+def test_times_with_no_values_are_never_taken_for_a_reference(tmp_path, text):
+    (tmp_path / "moves.csv").write_text(text)
+    with pytest.raises(InputError, match="no column"):
+        values(tmp_path / "moves.csv")

@@ -31,7 +31,9 @@ def serving(loop: Loop, path: str | None = None) -> Iterator[None]:
     except (OSError, RstloopError) as error:
         problem = f"cannot make the control socket {path or ''}: {error}"
         if path:
-            raise InputError(problem, "Choose a short path in a folder of your own.") from None
+            raise InputError(
+                problem, "Choose another: a short path, in a folder of yours."
+            ) from None
         warn(problem, "The run goes on, out of reach of `rstloop scope` and `rstloop stop`.")
         yield
     else:
@@ -44,8 +46,10 @@ class _Server:
         self._loop, self._path = loop, path
         self._closing = threading.Event()
         self._clients: list[threading.Thread] = []
-        if path.is_socket() and not address.is_live(path):  # left by a run that was killed
-            path.unlink()
+        if path.is_socket():
+            if address.is_live(path):
+                raise OSError("another run is using it")
+            path.unlink()  # left by a run that was killed
         self._listener = socket.socket(socket.AF_UNIX)
         try:
             os.fchmod(self._listener.fileno(), 0o600)  # before it has a name, so it is never open

@@ -66,6 +66,10 @@ def tune(
     with _trips_explained():
         motor = _measure(bench, link, progress)
     save_model(motor, measure, bench.folder)
+    if period and period > 2 * motor.time_constant:
+        warn(
+            "the period is over twice the motor's time constant.", "Leave it out for a faster loop."
+        )
     wish = min(motor.time_constant / SAMPLES_A_TIME_CONSTANT, _LONGEST_PERIOD)
     timing = given or timing_near(wish, link, rig)
     design, checked, trial = _prove(bench, link, motor, measure, timing, ripple, progress)
@@ -81,6 +85,8 @@ def refuse_untunable(rig: Rig, measure: Measure, period: float | None, ripple: f
     check_port(rig)
     convert(measure, Measure, key="measure")
     convert(period, Period | None, key="period")
+    if period and period > 1:
+        raise InputError(f"a period of {period:g} s is too long to tune at.", "10 ms is 0.01.")
     if not 1e-4 <= ripple <= 1:
         raise InputError(f"ripple must be from 0.0001 to 1, not {ripple:g}.", "0.05 is usual.")
     low, high = rig.limits
@@ -133,7 +139,7 @@ def _measure(bench: Bench, link: LinkSurvey, progress: Progress) -> MotorModel:
     motor = model_motor(bench, excite(bench, found, *timing), timing.period, found)
     motor = with_stiction(bench, motor, found, timing)
     progress(
-        f"  Gain {motor.linear.gain:.4g} a second, time constant {motor.time_constant:.3g} s, "
+        f"  Speed over u {motor.linear.gain:.4g}, time constant {motor.time_constant:.3g} s, "
         f"delay {motor.linear.delay:.2g} s; the model fits {motor.speed_fit_percent:.0f}% of the "
         f"speed.\n  Dead zone {motor.dead_zone:g}, Coulomb friction "
         f"{motor.coulomb_friction:g} and stiction {motor.stiction:g}, in units of u."
