@@ -58,7 +58,7 @@ def _choose(columns: Columns) -> tuple[int | None, int]:
     if spare and used[0] not in times and _numbers_the_rows(columns, used[0]):
         used = used[1:]
     if len(used) == 1:
-        if roles[used[0]] == "time" or len(columns.names) > 1 + spare:
+        if roles[used[0]] == "time" or len(columns.names) > 1 + spare or _promises_time(columns):
             raise InputError("has no column with the reference's values.", _SHAPE)
         return None, used[0]
     time = times[0] if times else used[0]
@@ -67,6 +67,13 @@ def _choose(columns: Columns) -> tuple[int | None, int]:
     if len(others) == 1 or (times and len(named) == 1):
         return time, (named or others)[0]
     raise InputError(f"has {len(used)} columns, and none is named as the reference.", _SHAPE)
+
+
+def _promises_time(columns: Columns) -> bool:
+    """Whether a header that did not fit the rows starts with a time, and goes on to more."""
+    above = [text for line, text in columns.skipped.first if line == columns.lines[0] - 1]
+    names = re.split(r"[,;\t]", above[0]) if above else []
+    return len(names) > 1 and role_of(re.split(r"[(\[]", names[0])[0].strip('" '), "") == "time"
 
 
 def _numbers_the_rows(columns: Columns, index: int) -> bool:

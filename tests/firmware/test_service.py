@@ -93,7 +93,7 @@ def test_an_awkward_file_name_stays_one_argument(tmp_path):
         ({"user": "no one\nUser=root"}, InputError, "there is no user"),
         ({"reference": "90 deg"}, InputError, "is a position, not a speed"),
         ({"controller": "absent.toml"}, InputError, "cannot be read"),
-        ({"controller": "double-integrator", "rig": "uno"}, Refused, "does not fit the rig"),
+        ({"controller": "double-integrator", "rig": "uno"}, Refused, "unstable with the rig"),
     ],
 )
 def test_what_would_fail_at_boot_is_refused_now(changes, error, words):
