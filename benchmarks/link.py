@@ -18,7 +18,8 @@ from rstloop.design import load_controller
 
 RSTLOOP = [sys.executable, "-m", "rstloop"]
 ROUNDS = 7
-RATES_KHZ = (1, 2, 5, 10, 20, 50)
+RATES_KHZ = (1, 2, 4, 5, 10, 20)
+IO_DELAYS = (1, 4)
 
 
 def percentiles(runs: list[np.ndarray]) -> np.ndarray:
@@ -91,14 +92,24 @@ def _host_report(kind: str, port: str, samples: int) -> list[float]:
     )
 
 
-def _highest_rate(kind: str) -> int:
-    """With io_delay = 1, a command is late if it takes longer than a period."""
-    for khz in reversed(RATES_KHZ):
+def _highest_rates(kind: str) -> list[int]:
+    """For each of `IO_DELAYS`. A command is late if it takes longer than that many periods."""
+    highest = [0] * len(IO_DELAYS)
+    for khz in RATES_KHZ:
         period = 0.001 / khz
         sent, latency = time_host(kind, 2000 * khz, period)
-        if (latency > period).mean() < 0.01 and np.ptp(sent) < 2.1:
-            return khz
-    return 0
+        for index, io_delay in enumerate(IO_DELAYS):
+            if (latency > io_delay * period).mean() < 0.01 and np.ptp(sent) < 2.1:
+                highest[index] = khz
+    return highest
+
+
+def _rates() -> Iterator[Result]:
+    hosts = map(_highest_rates, ("rstloop", "c", "simple-pid"))
+    for io_delay, ours, c, pid in zip(IO_DELAYS, *hosts, strict=True):
+        what = f"Highest rate with under 1% late, `io_delay = {io_delay}`"
+        peers = f"C {c} kHz; pyserial + simple-pid {pid} kHz"
+        yield Result(what, f"{ours} kHz", peers, "10 kHz", ours >= 10)
 
 
 def _warm_start() -> Result:
@@ -126,7 +137,5 @@ def _warm_start() -> Result:
 def run() -> Iterator[Result]:
     yield from _latency()
     yield from _lockstep()
-    ours, c, pid = map(_highest_rate, ("rstloop", "c", "simple-pid"))
-    peers = f"C {c} kHz; pyserial + simple-pid {pid} kHz"
-    yield Result("Highest rate with under 1% late", f"{ours} kHz", peers, "10 kHz", ours >= 10)
+    yield from _rates()
     yield _warm_start()

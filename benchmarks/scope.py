@@ -2,6 +2,7 @@
 
 import contextlib
 import json
+import os
 import shutil
 import subprocess
 import tempfile
@@ -25,6 +26,7 @@ def _remote_browser(link: str) -> Iterator[None]:
     done, direct = threading.Event(), urllib.request.build_opener(urllib.request.ProxyHandler({}))
 
     def poll() -> None:
+        os.sched_setscheduler(0, os.SCHED_IDLE, os.sched_param(0))  # this work is not done here
         update = 0
         while not done.wait(0.1):
             with direct.open(link.replace("/?", f"/api/state?after={update}&")) as reply:
