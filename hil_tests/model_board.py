@@ -120,8 +120,8 @@ class ModelBoard:
             return
         now = max(int(after / self.period * _PHASES) * self.period / _PHASES, self._elapsed)
         self._machine.advance(self.volts, now - self._elapsed)
-        self._elapsed, self._latency_us, self._on_time = now, latency_us, tick == self._tick
-        self._drive(command.duty)
+        self._elapsed = now
+        self._apply(tick, command.duty, latency_us)
 
     def _protect(self) -> None:
         self._silent_ticks += 1
@@ -132,9 +132,12 @@ class ModelBoard:
 
     def _apply_due(self) -> None:
         for tick in [tick for tick in self._queue if tick <= self._tick]:
-            duty, self._latency_us = self._queue.pop(tick)
-            self._on_time = tick == self._tick
-            self._drive(duty)
+            self._apply(tick, *self._queue.pop(tick))
+
+    def _apply(self, tick: int, duty: int, latency_us: int) -> None:
+        overtaken_us = 0 if self._latency_us == NO_LATENCY else self._latency_us
+        self._latency_us, self._on_time = max(latency_us, overtaken_us), tick == self._tick
+        self._drive(duty)
 
     def _drive(self, duty: int) -> None:
         self._duty = max(duty, -FULL_DUTY)

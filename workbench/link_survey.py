@@ -13,7 +13,7 @@ from rstloop.runtime.run import Summary
 
 _PERIOD = 0.005
 _BITS_A_PERIOD = 300  # at a low baud rate: room for a sample and a command
-_IO_DELAY = 4  # long enough that no command is overtaken, which would hide its latency
+_IO_DELAY = 4  # long enough that nearly every command's own latency is reported
 _MARGIN = 1.25  # on the 99th percentile, since a survey is short and a computer gets busier
 _ROUND_PERIODS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 

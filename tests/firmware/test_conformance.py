@@ -163,6 +163,15 @@ class TestCommands:
         bench.send(*(Command(k + 2, k) for k in range(51)))
         assert [(s.duty, s.status) for s in bench.ticks(2)] == [(49, ON_TIME), (50, ON_TIME)]
 
+    @pytest.mark.parametrize("io_delay", [0, 1])
+    def test_the_latency_of_a_command_that_is_overtaken_is_not_hidden(self, bench, io_delay):
+        bench.arm(io_delay=io_delay)
+        bench.ticks(2)
+        bench.send(Command(io_delay, 100), Command(2 + io_delay, 300))
+        sample = bench.tick()
+        assert (sample.duty, sample.status) == (300, ON_TIME)
+        assert 2 <= sample.latency_us * 1e-6 / bench.board.period < 3
+
     def test_a_command_no_newer_than_the_last_is_ignored(self, bench):
         bench.arm(io_delay=2)
         bench.tick()

@@ -40,7 +40,9 @@ void Schedule::advance() {
 // What stays waiting is for the ticks from 2 to io_delay ahead, one each, so it always fits.
 void Schedule::promote() {
   while (!waiting_.empty() && int16_t(waiting_.front().tick - tick_) <= 1) {
+    const uint16_t overtaken_us = has_due_ ? due_.latency_us : 0;  // or the worst would go unseen
     due_ = waiting_.pop();
+    if (overtaken_us > due_.latency_us) due_.latency_us = overtaken_us;
     has_due_ = true;
   }
 }
