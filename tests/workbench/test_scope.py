@@ -27,7 +27,7 @@ def page(running):
         page.on("pageerror", lambda error: errors.append(error))
         page.goto(link)
         yield page
-        assert all(url.startswith(link.partition("?")[0]) for url in requested)
+        assert [url for url in requested if not url.startswith(link.partition("?")[0])] == []
         assert not errors
 
 
