@@ -20,6 +20,7 @@ from rstloop.toml_files import Raw, read_toml
 from rstloop.units import Measure
 
 _S = _Q = Poly([1, 0])
+_SHORTEST_DELAY = 1e-12  # seconds. Any less is none, so that 1/delay is a usable frequency.
 DIFFERENCE = Poly([1, -1])  # q − 1
 
 
@@ -113,6 +114,7 @@ class ContinuousPlant(Plant):
     ) -> None:
         num, den = _checked_ratio(Poly(num), Poly(den), ("num", "den"), MAX_CONTINUOUS_ORDER)
         delay = convert(float(delay), NotNegative, key="delay")
+        delay = delay if delay >= _SHORTEST_DELAY else 0.0
         measure = convert(measure, Measure, key="measure")
         vars(self).update(num=num, den=den, delay=delay, measure=measure, motor=motor)
 

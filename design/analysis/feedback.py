@@ -125,7 +125,7 @@ class Feedback:
         parts = [self.plant.bottom, self.plant.zeros_part, self.from_y.bottom]
         parts += [self.from_y.zeros_part, self._polynomial]
         marks = [w for part in parts for w in part.span if 0 < w < math.inf]
-        marks += [1 / max(time, 1e-15) for time in (abs(self.plant.delay), self.period) if time]
+        marks += [1 / time for time in (abs(self.plant.delay), self.period) if time]
         slowest = min(marks, default=1.0)
         return slowest, math.pi / self.period if self.period else max(marks, default=1.0)
 

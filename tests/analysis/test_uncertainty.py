@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from pytest import approx
 
@@ -130,6 +130,7 @@ def test_disks_can_fail_where_every_real_plant_is_stable():
 
 
 @given(st.floats(0.2, 6), st.floats(0, 0.3), st.floats(1, 1.6))
+@example(1.0, 1e-306, 1.0)
 def test_a_loop_that_passes_is_stable_with_any_member(kp, delay, spread):
     table = {"gain": [1 / spread, spread], "time_scale": [1 / spread, spread], "delay": [0, delay]}
     found = checked(LAG, kp, **table)
