@@ -9,6 +9,7 @@ import msgspec
 import numpy as np
 from numpy.typing import ArrayLike
 
+from rstloop.design.analysis.steps import settling_time
 from rstloop.errors import InputError, suggest
 from rstloop.hil_tests.plot import Bound
 from rstloop.runtime.run import Run
@@ -141,8 +142,7 @@ class _Window:
     def settling_time(self, most: float) -> Measured:
         if not self.band:
             return f"{_NO_STEP}, so give a band", ()
-        outside = np.flatnonzero(np.abs(self.y - self.uc[-1]) > self.band)
-        settled = np.append(self.t, math.inf)[outside[-1] + 1] if len(outside) else self.stepped_at
+        settled = settling_time(self.t, self.y - self.uc[-1], self.band)
         times = [self.stepped_at + most, self.span[1]]
         bounds = _around("settling band", times, np.full(2, self.uc[-1]), self.band)
         return max(round(settled - self.stepped_at, 12), 0.0), bounds
