@@ -1,12 +1,14 @@
 """The parts of a rig file that only a simulated device reads."""
 
+import math
 from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import msgspec
 
-from rstloop.errors import InputError
+from rstloop.errors import InputError, located
 from rstloop.files.schema import NotNegative, Positive, Share, Table
+from rstloop.units import quantity
 
 _NEEDS = {"load": "value", "drop": "rate", "corrupt": "rate"}
 
@@ -54,9 +56,13 @@ class SimulationSettings(Table, frozen=True, kw_only=True):
 
     seed: int = 0
     model: str | None = None  # "file.py:Class", a plant of the user's own
-    coulomb_friction: NotNegative = 0.0  # this and the next two in u's units
+    coulomb_friction: NotNegative = 0.0  # this and the next four in u's units
     stiction: NotNegative = 0.0
     dead_zone: NotNegative = 0.0
+    bridge_loss: NotNegative = 0.0  # opposes the current, where a dead zone opposes u
+    gravity: float = 0.0  # holds an arm level
+    level_at: float | str = 0.0  # the position at which the arm is level
+    end_stops: tuple[float | str, float | str] | None = None
     pwm_steps: Annotated[int, msgspec.Meta(ge=1, le=32767)] = 32767
     noise: NotNegative = 0.0  # the standard deviation of the position
     backlash: NotNegative = 0.0  # the play between the shaft and the sensor, from end to end
@@ -64,12 +70,39 @@ class SimulationSettings(Table, frozen=True, kw_only=True):
     latency: NotNegative = 0.0  # this and the next two in seconds
     jitter: NotNegative = 0.0
     burst: NotNegative = 0.0
-    initial_position: float = 0.0
+    initial_position: float | str = 0.0
     initial_speed: float = 0.0
 
     def check(self) -> None:
         if self.model is not None and not self.model.rpartition(":")[0].endswith(".py"):
             raise InputError('model must look like "pendulum.py:Pendulum".')
+        (low, high), start, _ = self.stops, self.start, self.level
+        if low >= high:
+            raise InputError("end_stops must be [lowest, highest].")
+        if not low <= start <= high:
+            raise InputError(
+                f"the shaft starts at {start:g}, outside its end_stops.",
+                "Give an initial_position between them, or on one.",
+            )
+
+    @property
+    def stops(self) -> tuple[float, float]:
+        if self.end_stops is None:
+            return -math.inf, math.inf
+        return _position("end_stops", self.end_stops[0]), _position("end_stops", self.end_stops[1])
+
+    @property
+    def start(self) -> float:
+        return _position("initial_position", self.initial_position)
+
+    @property
+    def level(self) -> float:
+        return _position("level_at", self.level_at)
 
     def relative_to(self, folder: Path) -> Self:
         return self.replace(model=self.model and str((folder / self.model).absolute()))
+
+
+def _position(key: str, value: float | str) -> float:
+    with located(key):
+        return quantity(value, "position")

@@ -4,6 +4,7 @@ A continuous plant is integrated here, in float64 and in state space, and not th
 designer's B/A. So a run tests the design, and not only itself.
 """
 
+import math
 from collections import deque
 from functools import lru_cache
 from typing import Protocol
@@ -13,7 +14,7 @@ from scipy.linalg import expm, matrix_balance
 
 from rstloop.algebra.poly import Floats, Poly, exact, mp
 from rstloop.errors import InputError
-from rstloop.plant import SampledPlant
+from rstloop.plant import ContinuousPlant, SampledPlant
 
 
 class PlantModel(Protocol):
@@ -71,6 +72,40 @@ class LinearDynamics:
     def _exponential(self, dt: float) -> Floats:
         balanced, (scale, _) = matrix_balance(self._rates * dt, permute=False, separate=True)
         return np.asarray(expm(balanced) * scale[:, None] / scale)
+
+
+class Winding:
+    """The motor's electrical side: L·di/dt + R·i = volts − back-EMF.
+
+    Without a motor's constants, the back-EMF is the u that keeps up the speed, and i is unknown.
+    """
+
+    def __init__(self, plant: ContinuousPlant) -> None:
+        self._motor = motor = plant.motor
+        self._current = 0.0
+        self.has_inductance = bool(motor and motor.inductance)
+        self.emf_per_speed = 0.0
+        den = plant.den.shifted(int(plant.measure == "speed"))  # of the position
+        if motor:
+            self.emf_per_speed = motor.km * motor.gear_ratio
+        elif den.roots_at_zero and plant.num(0):
+            self.emf_per_speed = float(den.shifted(-1)(0) / plant.num(0))
+
+    def current(self, volts: float, speed: float) -> float | None:
+        if self._motor is None:
+            return None
+        if self.has_inductance:
+            return self._current
+        return (volts - self.emf_per_speed * speed) / self._motor.resistance
+
+    def advance(self, volts: float, speeds: tuple[float, float], dt: float) -> None:
+        """Exact, if the speed goes evenly from the first of `speeds` to the second."""
+        assert self._motor is not None
+        resistance = self._motor.resistance
+        first, last = ((volts - self.emf_per_speed * speed) / resistance for speed in speeds)
+        lags = dt * resistance / self._motor.inductance
+        trail = (last - first) / lags
+        self._current = last - trail + (self._current - first + trail) * math.exp(-lags)
 
 
 class SampledDynamics:

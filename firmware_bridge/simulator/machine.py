@@ -6,7 +6,12 @@ from collections import deque
 
 from rstloop.algebra.poly import Poly
 from rstloop.errors import DeviceError, InputError
-from rstloop.firmware_bridge.simulator.dynamics import LinearDynamics, PlantModel, SampledDynamics
+from rstloop.firmware_bridge.simulator.dynamics import (
+    LinearDynamics,
+    PlantModel,
+    SampledDynamics,
+    Winding,
+)
 from rstloop.firmware_bridge.simulator.user_model import NamedModel
 from rstloop.plant import ContinuousPlant, ResponsePlant, SampledPlant
 from rstloop.rig import Rig
@@ -16,13 +21,22 @@ _WRECKED = 1e30  # an unstable plant stops here, before it overflows
 
 
 class SimulatedMachine:
-    """volts → dead zone → load → dead time → friction → plant → play → coupling → counts."""
+    """volts → dead zone → dead time → bridge → load, gravity and friction → plant, between its
+    stops → play → coupling → counts.
+    """
 
     def __init__(self, rig: Rig, model: PlantModel | None = None) -> None:
         self._settings = settings = rig.simulation
         self._plant = _dynamics(rig, model)
         self._rigid = self._plant if isinstance(self._plant, LinearDynamics) else None
         self._breakaway = max(settings.stiction, settings.coulomb_friction)
+        self._level, self._stops = settings.level, settings.stops
+        self._winding = None
+        if self._rigid and isinstance(rig.plant, ContinuousPlant):
+            self._winding = Winding(rig.plant)
+        self._is_nonlinear = any(
+            (self._breakaway, settings.gravity, settings.bridge_loss, settings.end_stops)
+        )
         self._coupling = None
         if settings.coupling:
             w, damping = settings.coupling.frequency, settings.coupling.damping
@@ -32,13 +46,13 @@ class SimulatedMachine:
         self._at_rest = not settings.initial_speed
         is_exact = isinstance(self._plant, LinearDynamics | SampledDynamics)
         self._in_fine_steps = any(
-            (self._breakaway, self._coupling, settings.backlash, not is_exact)
+            (self._is_nonlinear, self._coupling, settings.backlash, not is_exact)
         )
 
         delay = rig.plant.delay if self._rigid and isinstance(rig.plant, ContinuousPlant) else 0.0
         self._delay_ns, self._now_ns = round(delay * 1e9), 0
-        self._on_the_way: deque[tuple[int, float]] = deque()  # inputs, and when each arrives
-        self._input = 0.0
+        self._on_the_way: deque[tuple[int, float, float]] = deque()  # arrival, volts and input
+        self._volts = self._input = 0.0  # the input has the load in it
 
         self._random = random.Random(f"sensor {settings.seed}")
         self._counts_per_unit, self._zero_count = 1 / rig.count_size, rig.zero_count
@@ -48,13 +62,14 @@ class SimulatedMachine:
         self.stalled = self.stop_pressed = False
 
     def _place(self) -> None:
-        position, speed = self._settings.initial_position, self._settings.initial_speed
-        if self._rigid is None and (position or speed or self._breakaway):
+        position, speed = self._settings.start, self._settings.initial_speed
+        if self._rigid is None and (position or speed or self._is_nonlinear):
             raise InputError(
-                "friction and an initial state need a continuous plant.",
+                "friction, gravity, stops, a bridge's loss and an initial state "
+                "need a continuous plant.",
                 "Give num and den or a motor, or remove those keys from [simulation].",
             )
-        if self._rigid and (position or speed or self._breakaway):
+        if self._rigid and (position or speed or self._breakaway or self._settings.end_stops):
             self._rigid.place(position, speed)
         if self._coupling:
             self._coupling.place(self._plant.position, speed)
@@ -65,6 +80,13 @@ class SimulatedMachine:
         if self._coupling:
             return self._coupling.position
         return self._past_the_play if self._settings.backlash else self._plant.position
+
+    @property
+    def current(self) -> float | None:
+        """The truth, in amperes. None, unless the plant is given by a motor's constants."""
+        if self._winding is None or self._rigid is None:
+            return None
+        return self._winding.current(self._volts - self._lost_in_bridge(), self._rigid.speed)
 
     def set_period(self, period: float) -> None:
         """A plant in q with no period of its own takes the controller's."""
@@ -101,13 +123,13 @@ class SimulatedMachine:
 
     def advance(self, volts: float, seconds: float) -> None:
         dead_zone = self._settings.dead_zone
-        u = volts - max(-dead_zone, min(volts, dead_zone)) + self.load
+        volts -= max(-dead_zone, min(volts, dead_zone))
         until = self._now_ns + round(seconds * 1e9)
-        self._on_the_way.append((self._now_ns + self._delay_ns, u))
+        self._on_the_way.append((self._now_ns + self._delay_ns, volts, volts + self.load))
         while self._on_the_way and self._on_the_way[0][0] <= until:
-            arrival, u = self._on_the_way.popleft()
+            arrival, volts, u = self._on_the_way.popleft()
             self._run_until(arrival)
-            self._input = u
+            self._volts, self._input = volts, u
         self._run_until(until)
         if self._rigid:
             self._rigid.feed(self._input)
@@ -116,32 +138,60 @@ class SimulatedMachine:
         span, self._now_ns = until_ns - self._now_ns, until_ns
         if not span or abs(self._plant.position) > _WRECKED:
             return
+        steps = math.ceil(span / _FINE_STEP_NS) if self._in_fine_steps else 1
+        for _ in range(steps):
+            self._step(span / steps / 1e9)
+
+    def _step(self, dt: float) -> None:
+        lost, rigid, winding = self._lost_in_bridge(), self._rigid, self._winding
+        if rigid and winding and winding.has_inductance:
+            before = 0.0 if self.stalled else rigid.speed
+            self._move(self._input - lost, dt)
+            winding.advance(self._volts - lost, (before, rigid.speed), dt)
+        else:
+            self._move(self._input - lost, dt)
+
+    def _lost_in_bridge(self) -> float:
+        """The loss opposes the current. Within it of the back-EMF, none flows: the motor coasts."""
+        loss = self._settings.bridge_loss
+        if not (loss and self._winding and self._rigid):
+            return 0.0
+        return max(-loss, min(self._volts - self._winding.emf_per_speed * self._rigid.speed, loss))
+
+    def _move(self, u: float, dt: float) -> None:
         if self.stalled:
             self._stick(self._plant.position)
-        elif not self._in_fine_steps:
-            self._plant.advance(self._input, span / 1e9)
-        else:
-            steps = math.ceil(span / _FINE_STEP_NS)
-            for _ in range(steps):
-                self._fine_step(span / steps / 1e9)
-
-    def _fine_step(self, dt: float) -> None:
-        before, play = self._past_the_play, self._settings.backlash / 2
-        if self._rigid and self._breakaway:
-            self._slide(self._rigid, dt)
-        else:
-            self._plant.advance(self._input, dt)
-        shaft = self._plant.position
-        self._past_the_play = max(shaft - play, min(before, shaft + play))
-        if self._coupling:
-            self._coupling.advance((before + self._past_the_play) / 2, dt)
-
-    def _slide(self, rigid: LinearDynamics, dt: float) -> None:
-        """Coulomb friction opposes the motion, and stiction holds a shaft that has stopped."""
-        if self._at_rest and abs(self._input) <= self._breakaway:
             return
-        way = math.copysign(1, self._input if self._at_rest else rigid.speed * rigid.polarity)
-        rigid.advance(self._input - way * self._settings.coulomb_friction, dt)
+        if self._rigid and self._is_nonlinear:
+            self._move_shaft(self._rigid, u, dt)
+        else:
+            self._plant.advance(u, dt)
+        if self._in_fine_steps:
+            before, play = self._past_the_play, self._settings.backlash / 2
+            shaft = self._plant.position
+            self._past_the_play = max(shaft - play, min(before, shaft + play))
+            if self._coupling:
+                self._coupling.advance((before + self._past_the_play) / 2, dt)
+
+    def _move_shaft(self, rigid: LinearDynamics, u: float, dt: float) -> None:
+        if self._settings.gravity:
+            midway = rigid.position + rigid.speed * dt / 2
+            u -= self._settings.gravity * math.cos(midway - self._level)
+        if self._breakaway:
+            self._slide(rigid, u, dt)
+        else:
+            rigid.advance(u, dt)
+        if self._settings.end_stops:
+            (low, high), position = self._stops, rigid.position
+            if not low <= position <= high:
+                self._stick(max(low, min(position, high)))  # it does not bounce
+
+    def _slide(self, rigid: LinearDynamics, u: float, dt: float) -> None:
+        """Coulomb friction opposes the motion, and stiction holds a shaft that has stopped."""
+        if self._at_rest and abs(u) <= self._breakaway:
+            return
+        way = math.copysign(1, u if self._at_rest else rigid.speed * rigid.polarity)
+        rigid.advance(u - way * self._settings.coulomb_friction, dt)
         self._at_rest = False
         if rigid.speed * rigid.polarity * way <= 0:
             self._stick(rigid.position)

@@ -4,8 +4,10 @@ import math
 
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
 
-from rstloop import RST, ContinuousPlant, Rig
+from rstloop import RST, ContinuousPlant, InputError, Motor, Rig
+from rstloop.firmware_bridge.simulator.machine import SimulatedMachine
 
 OPEN_LOOP = RST([1], [0], [1], 0.002, io_delay=1, measure="speed")
 GAIN = 0.03 / (2.5e-5 + 0.03**2)  # rad/s for a volt
@@ -112,3 +114,102 @@ def test_an_encoder_with_a_dead_channel_flickers_and_then_counts_on_from_there(s
     counts = np.round(100 * run.y).tolist()
     assert counts[10:18] == [10, 10, 9, 9] * 2  # every other edge is the live channel's
     assert np.diff(counts[52:]).tolist() == [1] * 7 and counts[-1] < 21
+
+
+ARM = ContinuousPlant([1.6], [0.08, 1, 0])
+MOTOR = Motor(km=0.02, resistance=2.5, inertia=8e-6, friction=1e-5, gear_ratio=10)
+
+
+def machine_of(plant, **flaws):
+    return SimulatedMachine(Rig.load("sim").replace(plant=plant, simulation=flaws))
+
+
+def trace(machine, volts, seconds, of="position"):
+    """A value at the end of each millisecond."""
+    values = []
+    for _ in range(round(seconds * 1000)):
+        machine.advance(volts, 0.001)
+        values.append(getattr(machine, of))
+    return np.array(values)
+
+
+def test_an_unpowered_arm_falls_as_its_equation_says():
+    def rates(_, state):
+        return state[1], (1.6 * -3 * math.cos(state[0] - 0.4) - state[1]) / 0.08
+
+    t = np.arange(1, 1501) / 1000
+    expected = solve_ivp(rates, (0, 1.5), (0, 0), t_eval=t, rtol=1e-9, atol=1e-9).y[0]
+    fall = trace(machine_of(ARM, gravity=3, level_at=0.4), 0, 1.5)
+    assert fall == pytest.approx(expected, abs=1e-5)
+
+
+def test_stiction_holds_an_arm_only_where_it_outweighs_gravity():
+    def moved(angle, volts):
+        arm = machine_of(ARM, gravity=3, coulomb_friction=0.6, stiction=0.9, initial_position=angle)
+        start = arm.position
+        return np.sign(trace(arm, volts, 0.05)[-1] - start)
+
+    assert [moved(0, volts) for volts in (2.0, 2.2, 3.8, 4.0)] == [-1, 0, 0, 1]
+    assert [moved(angle, 0) for angle in ("72 deg", "73 deg", "108 deg")] == [-1, 0, 1]
+
+
+@pytest.mark.parametrize("friction", [0, 0.5])
+def test_a_shaft_stops_dead_at_an_end_stop_and_leaves_it_from_rest(friction):
+    shaft = machine_of(ARM, end_stops=["-5 deg", "90 deg"], coulomb_friction=friction)
+    there = trace(shaft, 6, 0.5)
+    assert there.max() == there[-1] == pytest.approx(math.pi / 2)
+    back, t = trace(shaft, -3, 1), np.arange(1, 1001) / 1000
+    free = math.pi / 2 - 1.6 * (3 - friction) * (t + 0.08 * np.expm1(-t / 0.08))
+    assert back == pytest.approx(np.maximum(free, math.radians(-5)))
+
+
+@pytest.mark.parametrize(
+    ("flaws", "cause"),
+    [
+        ({"end_stops": [1, -1]}, "lowest, highest"),
+        ({"end_stops": ["5 deg", "90 deg"]}, "outside its end_stops"),
+        ({"end_stops": [0, "60 rpm"]}, "is a speed"),
+        ({"level_at": "level"}, "level_at"),
+    ],
+)
+def test_impossible_stops_and_angles_are_refused(flaws, cause):
+    with pytest.raises(InputError, match=cause):
+        machine_of(ARM, **flaws)
+
+
+def test_a_bridge_loses_its_volts_against_the_current_and_coasts_in_between():
+    # The back-EMF is 0.2 V for each rad/s, and friction alone slows the shaft as exp(−1.25·t).
+    motor, gain = machine_of(MOTOR.plant(), bridge_loss=2), 0.02 / (2.5e-5 + 0.02**2) / 10
+    assert trace(motor, 1.9, 0.1)[-1] == 0
+    speed = np.diff(trace(motor, 10, 1))[-1] * 1000
+    assert speed == pytest.approx(gain * 8)
+    coasting = np.diff(trace(motor, 6, 0.1)) * 1000
+    assert coasting[-1] == pytest.approx(speed * math.exp(-1.25 * 0.0995), rel=1e-3)
+    assert motor.current == pytest.approx(0, abs=1e-12)
+    motor.advance(0, 0)  # braking, the loss is on the motor's side
+    assert motor.current == pytest.approx((2 - 0.2 * coasting[-1]) / 2.5, rel=2e-3)
+
+
+@pytest.mark.parametrize("inductance", [0, 0.004])
+def test_the_current_is_that_of_the_motors_equations(inductance):
+    def current(state, volts):
+        return state[1] if inductance else (volts - 0.02 * state[0]) / 2.5
+
+    def rates(_, state, volts):
+        torque = 0.02 * current(state, volts) - 1e-5 * state[0]
+        return torque / 8e-6, (volts - 0.02 * state[0] - 2.5 * state[1]) / (inductance or 1)
+
+    motor, t = machine_of(MOTOR.replace(inductance=inductance).plant()), np.arange(1, 201) / 1000
+    state = (0, 0)
+    for volts in (12, -12):
+        path = solve_ivp(rates, (0, 0.2), state, t_eval=t, args=(volts,), rtol=1e-9, atol=1e-9).y
+        assert trace(motor, volts, 0.2, "current") == pytest.approx(current(path, volts), abs=0.02)
+        state = path[:, -1]
+    motor.stalled = True
+    assert trace(motor, 12, 0.05, "current")[-1] == pytest.approx(4.8)
+    assert machine_of(ARM).current is None
+
+
+def test_an_arm_that_is_held_up_draws_the_current_that_bears_its_weight():
+    arm = machine_of(MOTOR.plant(), gravity=3)
+    assert trace(arm, 3, 0.1, "current") == pytest.approx(3 / 2.5)
