@@ -3,86 +3,32 @@
 from __future__ import annotations
 
 import math
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import msgspec
 import numpy as np
+from msgspec.structs import force_setattr
 
-from rstloop.boards import BoardName
-from rstloop.errors import InputError, located
+from rstloop.errors import InputError, located, suggest
 from rstloop.files.catalog import locate
-from rstloop.files.kinds import refuse_other_kind
-from rstloop.files.schema import Positive, Share, Table, convert
+from rstloop.files.schema import Positive, Table, convert, table_fields
 from rstloop.files.text import PathLike
-from rstloop.files.toml import Raw, read_toml, write_toml
+from rstloop.files.toml import Raw, write_toml
 from rstloop.limits import MAX_SILENT_TICKS
 from rstloop.plant import Plant
+from rstloop.rig_layers import check_names, overlay, read_rig, split
+from rstloop.rig_settings import BoardSettings as BoardSettings
+from rstloop.rig_settings import GuardSettings as GuardSettings
 from rstloop.simulation_settings import Fault, SimulationSettings
-from rstloop.units import quantity
-
-
-class BoardSettings(Table, frozen=True, kw_only=True):
-    """`[board]`: what is wired to the microcontroller. The host sends it at each start."""
-
-    model: BoardName = "uno"
-    driver: Literal["pwm_dir", "l298n", "tb6612", "drv8871"] = "pwm_dir"
-    sensor: Literal["encoder", "analog"] = "encoder"
-    invert_motor: bool = False
-    invert_sensor: bool = False
-    on_stop: Literal["brake", "coast"] = "brake"
-    stop_switch: bool = False
-    pwm_frequency: Annotated[int, msgspec.Meta(ge=250, le=62_500)] = 20_000
-
-
-class GuardSettings(Table, frozen=True, kw_only=True):
-    """`[guards]`: each is a setting, `true` for its default, or `false` for off."""
-
-    stall_time: Positive | bool = True
-    oscillation: Positive | bool = True
-    late_share: Share | bool = True
-    link_timeout: Positive | bool = True
-    device_reset: bool = True
-    max_speed: float | str | bool = False
-    travel: tuple[float | str, float | str] | bool = False
-
-    def check(self) -> None:
-        if self.max_speed is True or self.travel is True:
-            raise InputError("max_speed and travel have no default.", "Give a value, or false.")
-        if self.speed_limit <= 0:
-            raise InputError("max_speed must be above 0.", "It holds in both directions.")
-        if self.travel_limits[0] >= self.travel_limits[1]:
-            raise InputError("travel must be [lowest, highest].")
-
-    @property
-    def stall_limit(self) -> float:
-        return 0.5 if self.stall_time is True else float(self.stall_time)
-
-    @property
-    def oscillation_limit(self) -> float:
-        return 0.4 if self.oscillation is True else float(self.oscillation)
-
-    @property
-    def late_limit(self) -> float:
-        if isinstance(self.late_share, bool):
-            return 0.5 if self.late_share else 1.0
-        return self.late_share
-
-    @property
-    def speed_limit(self) -> float:
-        with located("max_speed"):
-            return math.inf if self.max_speed is False else quantity(self.max_speed, "speed")
-
-    @property
-    def travel_limits(self) -> tuple[float, float]:
-        if isinstance(self.travel, bool):
-            return -math.inf, math.inf
-        with located("travel"):
-            return quantity(self.travel[0], "position"), quantity(self.travel[1], "position")
 
 
 class Rig(Table, frozen=True, kw_only=True):
-    """One machine, real or simulated. Its fields are the keys of its file."""
+    """One machine, real or simulated. Its fields are the keys of its file.
+
+    Each of its `axes`, if it has any, is a complete rig for one axis of the board.
+    """
 
     port: str | None = None
     baud: Annotated[int, msgspec.Meta(ge=300, le=12_000_000)] = 500_000
@@ -100,44 +46,96 @@ class Rig(Table, frozen=True, kw_only=True):
     simulation: SimulationSettings = SimulationSettings()
     faults: tuple[Fault, ...] = msgspec.field(default=(), name="fault")
     meta: Raw | None = None
+    axes: dict[str, Any] | None = None
 
     @classmethod
     def load(cls, path: PathLike) -> Rig:
         """Read a rig file, from its path or its shipped name."""
         path = locate(path, "rig")
-        raw = read_toml(path)
+        raw = read_rig(path, cls)
         with located(path):
-            refuse_other_kind(raw, "rig")
-            rig: Rig = convert(raw, cls, path.parent)
-            return rig._relative_to(path.parent)
-
-    def _relative_to(self, folder: Path) -> Rig:
-        port, controller = self.port, self.controller
-        if port and "/" in port:
-            port = str(folder / port)
-        if controller:
-            controller = str(locate(controller, "controller", "design", folder=folder).absolute())
-        simulation = self.simulation.relative_to(folder)
-        return self.replace(port=port, controller=controller, simulation=simulation)
+            return convert(raw, cls)
 
     def save(self, path: PathLike) -> None:
         write_toml(path, self.to_raw(), "An rstloop rig.")
 
+    def to_raw(self) -> Raw:
+        raw = super().to_raw()
+        if self.axes is None:
+            return raw
+        top = split(raw)[0] | {key: raw[key] for key in ("fault", "meta") if key in raw}
+        seeded = {"simulation": self.simulation.of_the_whole()}
+        return overlay(top, seeded) | {"axes": {n: self._own(a) for n, a in self.axes.items()}}
+
+    def _own(self, axis: Rig) -> Raw:
+        own = split(axis.replace(faults=()).to_raw())[1]
+        if axis.simulation.seed != self.simulation.seed:
+            own = overlay(own, {"simulation": {"seed": axis.simulation.seed}})
+        return own
+
     def replace(self, **changes: Any) -> Self:
-        """A checked copy. A table may be given as in a file, with just the keys that change."""
-        for name in ("board", "guards", "simulation"):
-            if isinstance(changes.get(name), dict):
-                table = getattr(self, name)
-                changes[name] = convert(table.to_raw() | changes[name], type(table), key=name)
-        if "faults" in changes:
-            changes["faults"] = convert(changes["faults"], tuple[Fault, ...], key="fault")
-        if isinstance(changes.get("plant"), dict | str):
-            changes["plant"] = Plant.from_raw(changes["plant"], Path())
+        """A checked copy. A table may be given as in a file, with just the keys that change.
+
+        A change holds for every axis. `axes={"left": {...}}` changes one alone.
+        """
+        changes = {key: self._as_change(key, value) for key, value in changes.items()}
+        if self.axes is not None and (each := changes.get("axes", {})) is not None:
+            for_all = {k: v for k, v in changes.items() if k not in ("axes", "faults", "meta")}
+            known = {
+                name: _changed(axis.replace(**for_all), each.get(name, {}))
+                for name, axis in self.axes.items()
+            }
+            changes["axes"] = known | {name: each[name] for name in each if name not in known}
+        for key, value in changes.items():
+            if isinstance(value, dict) and isinstance(table := getattr(self, key, None), Table):
+                changes[key] = table.to_raw() | value
         return super().replace(**changes)
 
+    def _as_change(self, key: str, value: Any) -> Any:
+        """Of a whole table, the axes take only what differs, or they would lose their own keys."""
+        old = getattr(self, key, None)
+        if self.axes is None or not (isinstance(old, Table) and isinstance(value, type(old))):
+            return value
+        return {k: v for k, v in msgspec.structs.asdict(value).items() if v != getattr(old, k)}
+
+    def __post_init__(self) -> None:
+        for key in table_fields(Rig):
+            if isinstance(table := getattr(self, key.name), dict):
+                force_setattr(self, key.name, convert(table, key.type, key=key.name))
+        if self.faults != ():
+            force_setattr(self, "faults", convert(self.faults, tuple[Fault, ...], key="fault"))
+        if isinstance(self.plant, dict | str):
+            force_setattr(self, "plant", Plant.from_raw(self.plant, Path()))
+        super().__post_init__()
+        if self.axes is not None:
+            self._make_axes(self.axes)
+        for fault in self.faults:
+            if fault.axis is not None:
+                with located("fault"):
+                    self.axis(fault.axis)
+
+    def _make_axes(self, given: dict[str, Any]) -> None:
+        check_names(given)
+        top = Table.to_raw(self) | {"plant": self.plant, "axes": None, "fault": (), "meta": None}
+        alone, faults = {}, list(self.faults)
+        for name, axis in given.items():
+            with located(f"axes.{name}"):
+                alone[name] = _alone(axis, top, self.simulation.model)
+            if not isinstance(axis, AxisRig):  # whose faults came from here
+                faults += [fault.on(name) for fault in alone[name].faults]
+        for name, axis in alone.items():
+            own = [fault.on(None) for fault in faults if fault.axis in (None, name)]
+            alone[name] = axis.replace(faults=tuple(own))
+        axes = {
+            name: AxisRig(**msgspec.structs.asdict(axis), seat=Seat(name, alone, self.simulation))
+            for name, axis in alone.items()
+        }
+        force_setattr(self, "faults", tuple(faults))
+        force_setattr(self, "axes", axes)
+
     def check(self) -> None:
-        if any(isinstance(table, dict) for table in (self.board, self.guards, self.simulation)):
-            raise InputError("Rig() takes no tables.", "Give them to replace().")
+        if self.axes is not None:
+            return
         if (self.counts_per_rev is None) == (self.counts_per_unit is None):
             raise InputError(
                 "needs one of counts_per_rev and counts_per_unit.",
@@ -155,6 +153,40 @@ class Rig(Table, frozen=True, kw_only=True):
                 "The drive cannot give more than its supply: tighten them.",
             )
 
+    def axis(self, name: str | None = None) -> Rig:
+        """The rig of one axis. On a port, it leaves the board's other axes undriven."""
+        if name is None:
+            if len(self.channels) > 1:
+                self.refuse_axes()
+            return self if self.axes is None else self.channels[0]
+        if self.axes is None and name != self.axis_name:
+            raise InputError(f'there is no axis "{name:.40}": the rig has no [axes].')
+        if self.axes is not None and name not in self.axes:
+            raise InputError(f'there is no axis "{name:.40}".', suggest(name, self.axes))
+        return self if self.axes is None else self.axes[name]
+
+    def refuse_axes(self) -> None:
+        if self.axes is not None:
+            raise InputError(
+                f"this is for one axis, and the rig has {', '.join(self.axes)}.",
+                f"Choose one: --axis {next(iter(self.axes))}, or rig.axis(name) in Python.",
+            )
+
+    @property
+    def axis_name(self) -> str | None:
+        return None
+
+    @property
+    def whole(self) -> Rig:
+        """The rig with all the axes of its board."""
+        return self
+
+    @property
+    def channels(self) -> tuple[Rig, ...]:
+        """A rig for each channel of the board, in the order of their pins."""
+        axes = self.whole.axes
+        return (self,) if axes is None else tuple(axes.values())
+
     @property
     def is_simulated(self) -> bool:
         return self.port in ("sim", "sim:uno")
@@ -167,20 +199,88 @@ class Rig(Table, frozen=True, kw_only=True):
     @property
     def supply(self) -> float:
         """u at full duty."""
+        self.refuse_axes()
         return float(self.supply_voltage or max(map(abs, self.limits)))
 
     @property
     def limits(self) -> tuple[float, float]:
         """The lowest and the highest u."""
+        self.refuse_axes()
         low, high = (-self.supply, self.supply) if self.u_limits is None else self.u_limits
         return float(low), float(high)
 
     @property
     def count_size(self) -> float:
         """How far the output moves for one count: in rad at the output shaft, for an encoder."""
+        self.refuse_axes()
         per_unit = self.counts_per_unit or (self.counts_per_rev or 0) / math.tau
         return 1 / (per_unit * self.gear_ratio)
 
     def watchdog_at(self, period: float) -> float:
         """The watchdog's time. By default, long enough to ride out a run of lost frames."""
         return min(self.watchdog or max(0.1, 10 * period), MAX_SILENT_TICKS * period)
+
+
+@dataclass(frozen=True)
+class Seat:
+    """Where an axis is on its board."""
+
+    name: str
+    neighbours: dict[str, Rig] = field(repr=False, compare=False)  # itself too, as it was at first
+    simulation: SimulationSettings = field(repr=False, compare=False)  # of the whole
+
+
+class AxisRig(Rig, frozen=True, kw_only=True):
+    """One axis of a rig that has `[axes]`. Saved, it is the rig of that axis alone."""
+
+    seat: Seat
+
+    def to_raw(self) -> Raw:
+        return {key: value for key, value in super().to_raw().items() if key != "seat"}
+
+    @property
+    def axis_name(self) -> str:
+        return self.seat.name
+
+    @property
+    def whole(self) -> Rig:
+        """With whatever has been changed in this axis since."""
+        axes = self.seat.neighbours | {self.seat.name: _unseated(self)}
+        top = overlay(split(self.to_raw())[0], {"simulation": self.seat.simulation.of_the_whole()})
+        top["fault"] = tuple(fault for fault in self.faults if fault.is_of_the_link)
+        top["axes"] = {
+            name: axis.replace(faults=tuple(f for f in axis.faults if not f.is_of_the_link))
+            for name, axis in axes.items()
+        }
+        return convert(top, Rig)
+
+
+def _unseated(axis: Rig) -> Rig:
+    return Rig(**{key: getattr(axis, key) for key in Rig.__struct_fields__})
+
+
+def _changed(axis: Rig, change: Raw | Rig) -> Rig:
+    if isinstance(change, Rig):
+        return change
+    _refuse_shared(change)
+    return axis.replace(**change)
+
+
+def _alone(axis: Any, top: Raw, coupled_model: str | None) -> Rig:
+    """An axis's table over the top's, or a whole rig with the keys that it must share."""
+    if isinstance(axis, Rig):
+        raw = overlay(split(axis.to_raw() | {"plant": axis.plant})[1], split(top)[0])
+    else:
+        _refuse_shared(convert(axis, Raw))
+        raw = overlay(top, axis)
+    rig: Rig = convert(raw, Rig)
+    if coupled_model and rig.simulation.model not in (None, coupled_model):
+        raise InputError("has a model of its own, and the model at the top is of all the axes.")
+    return rig.replace(simulation={"model": None}) if coupled_model else rig
+
+
+def _refuse_shared(axis: Raw) -> None:
+    shared = split(axis)[0] | {key: None for key in ("axes", "extends") if key in axis}
+    for key, value in shared.items():
+        name = f"{key}.{next(iter(value))}" if isinstance(value, dict) else key
+        raise InputError(f"{name} is the same for all axes.", "Give it at the top of the file.")

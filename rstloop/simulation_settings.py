@@ -1,13 +1,13 @@
 """The parts of a rig file that only a simulated device reads."""
 
 import math
-from pathlib import Path
 from typing import Annotated, Literal, Self
 
 import msgspec
 
 from rstloop.errors import InputError, located
 from rstloop.files.schema import NotNegative, Positive, Share, Table
+from rstloop.files.toml import Raw
 from rstloop.units import quantity
 
 _NEEDS = {"load": "value", "drop": "rate", "corrupt": "rate"}
@@ -32,6 +32,7 @@ class Fault(Table, frozen=True, kw_only=True):
     value: float | None = None
     rate: Share | None = None
     until: Positive | None = None
+    axis: str | None = None  # without it, a fault of a machine strikes every axis
 
     def check(self) -> None:
         for key in ("value", "rate"):
@@ -42,6 +43,15 @@ class Fault(Table, frozen=True, kw_only=True):
                 )
         if self.until is not None and self.until <= self.at:
             raise InputError("until must be later than at.")
+        if self.axis is not None and self.is_of_the_link:
+            raise InputError(f'a "{self.kind}" fault is of the whole board, and not of one axis.')
+
+    @property
+    def is_of_the_link(self) -> bool:
+        return self.kind in ("drop", "corrupt", "unplug", "reset", "stop_switch")
+
+    def on(self, axis: str | None) -> Self:
+        return self.replace(axis=axis)
 
 
 class Coupling(Table, frozen=True, kw_only=True):
@@ -99,8 +109,10 @@ class SimulationSettings(Table, frozen=True, kw_only=True):
     def level(self) -> float:
         return _position("level_at", self.level_at)
 
-    def relative_to(self, folder: Path) -> Self:
-        return self.replace(model=self.model and str((folder / self.model).absolute()))
+    def of_the_whole(self) -> Raw:
+        """At the top of a rig with axes, these keys are more than each axis's default."""
+        keys = ("seed", "model", "parameters") if self.model else ("seed",)
+        return {key: value for key, value in self.to_raw().items() if key in keys}
 
 
 def _position(key: str, value: float | str) -> float:

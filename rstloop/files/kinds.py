@@ -28,7 +28,7 @@ _TELLTALE_KEYS: dict[str, Kind] = {
     "design": "design",
     "continuous": "controller",
     **dict.fromkeys(("duration", "expect"), "scenario"),
-    **dict.fromkeys(("counts_per_rev", "counts_per_unit", "port"), "rig"),
+    **dict.fromkeys(("counts_per_rev", "counts_per_unit", "port", "axes", "extends"), "rig"),
     "plant": "plant",
 }
 _TELLTALE_STARTS: dict[Output, str] = {

@@ -80,13 +80,15 @@ def _to_raw(value: Any) -> Any:
     return value.to_raw() if hasattr(value, "to_raw") else value
 
 
-def convert(raw: Any, kind: type[T] | Any, folder: Path = Path(), key: str = "") -> T:
-    """`raw` as a `kind`. It stands at `key` in a file that is in `folder`."""
+def convert(
+    raw: Any, kind: type[T] | Any, folder: Path = Path(), key: str = "", top: Any = None
+) -> T:
+    """`raw` as a `kind`. It stands at `key` in a file that is in `folder`, and is a `top`."""
     _check_sizes(raw, key)
     try:
         return msgspec.convert(raw, kind, dec_hook=partial(_read_custom, folder))
     except msgspec.ValidationError as error:
-        raise _explain(error, kind, key) from None
+        raise _explain(error, kind, key, top or kind) from None
 
 
 def _check_sizes(value: Any, key: str, depth: int = 0) -> None:
@@ -121,7 +123,7 @@ def _read_custom(folder: Path, kind: Any, value: Any) -> Any:
     return Poly(value)
 
 
-def _explain(error: msgspec.ValidationError, kind: Any, key: str) -> RstloopError:
+def _explain(error: msgspec.ValidationError, kind: Any, key: str, top: Any) -> RstloopError:
     message, _, place = str(error).partition(" - at `$")
     place = place.rstrip("`")
     where = re.sub(r"\[(\d+)\]", lambda m: f" no. {int(m[1]) + 1}", key + place).lstrip(".")
@@ -129,7 +131,7 @@ def _explain(error: msgspec.ValidationError, kind: Any, key: str) -> RstloopErro
     inside = f" in {where}" if where else ""
     if isinstance(cause := error.__cause__, RstloopError):
         cause.problem = f"{where}: {cause.problem}" if where else cause.problem
-        if isinstance(cause, _UnknownKey) and _has_key(kind, cause.key):
+        if isinstance(cause, _UnknownKey) and _has_key(top, cause.key):
             cause.remedy = _AT_THE_TOP
         return cause
     kinds = _kinds_at(kind, re.findall(r"\.(\w+)", place))
@@ -157,6 +159,16 @@ def _place_of(unknown: str, kinds: list[Any], top: Any) -> str:
     if _has_key(top, unknown):
         return _AT_THE_TOP
     return suggest(unknown, (field.encode_name for field in here))
+
+
+@cache
+def table_fields(kind: type[Table]) -> list[msgspec.structs.FieldInfo]:
+    """The fields that hold one table, or may."""
+    return [
+        field
+        for field in _fields(kind)
+        if get_origin(field.type) is not tuple and any(map(_fields, _unfold(field.type)))
+    ]
 
 
 def _has_key(kind: Any, key: str) -> bool:

@@ -1,0 +1,70 @@
+"""The tables of a rig file that say how the board is wired, and what is guarded."""
+
+import math
+from typing import Annotated, Literal
+
+import msgspec
+
+from rstloop.boards import BoardName
+from rstloop.errors import InputError, located
+from rstloop.files.schema import Positive, Share, Table
+from rstloop.units import quantity
+
+
+class BoardSettings(Table, frozen=True, kw_only=True):
+    """`[board]`: what is wired to the microcontroller. The host sends it at each start."""
+
+    model: BoardName = "uno"
+    driver: Literal["pwm_dir", "l298n", "tb6612", "drv8871"] = "pwm_dir"
+    sensor: Literal["encoder", "analog"] = "encoder"
+    invert_motor: bool = False
+    invert_sensor: bool = False
+    on_stop: Literal["brake", "coast"] = "brake"
+    stop_switch: bool = False
+    pwm_frequency: Annotated[int, msgspec.Meta(ge=250, le=62_500)] = 20_000
+
+
+class GuardSettings(Table, frozen=True, kw_only=True):
+    """`[guards]`: each is a setting, `true` for its default, or `false` for off."""
+
+    stall_time: Positive | bool = True
+    oscillation: Positive | bool = True
+    late_share: Share | bool = True
+    link_timeout: Positive | bool = True
+    device_reset: bool = True
+    max_speed: float | str | bool = False
+    travel: tuple[float | str, float | str] | bool = False
+
+    def check(self) -> None:
+        if self.max_speed is True or self.travel is True:
+            raise InputError("max_speed and travel have no default.", "Give a value, or false.")
+        if self.speed_limit <= 0:
+            raise InputError("max_speed must be above 0.", "It holds in both directions.")
+        if self.travel_limits[0] >= self.travel_limits[1]:
+            raise InputError("travel must be [lowest, highest].")
+
+    @property
+    def stall_limit(self) -> float:
+        return 0.5 if self.stall_time is True else float(self.stall_time)
+
+    @property
+    def oscillation_limit(self) -> float:
+        return 0.4 if self.oscillation is True else float(self.oscillation)
+
+    @property
+    def late_limit(self) -> float:
+        if isinstance(self.late_share, bool):
+            return 0.5 if self.late_share else 1.0
+        return self.late_share
+
+    @property
+    def speed_limit(self) -> float:
+        with located("max_speed"):
+            return math.inf if self.max_speed is False else quantity(self.max_speed, "speed")
+
+    @property
+    def travel_limits(self) -> tuple[float, float]:
+        if isinstance(self.travel, bool):
+            return -math.inf, math.inf
+        with located("travel"):
+            return quantity(self.travel[0], "position"), quantity(self.travel[1], "position")

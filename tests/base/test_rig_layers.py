@@ -1,0 +1,118 @@
+"""A rig's axes, and one rig file over another."""
+
+import pickle
+
+import pytest
+
+from rstloop import InputError, Rig
+
+ROBOT = """
+port = "sim"
+supply_voltage = 12
+counts_per_rev = 44
+gear_ratio = 34
+[board]
+driver = "l298n"
+[simulation]
+seed = 5
+latency = 0.001
+[plant]
+num = [2]
+den = [0.1, 1, 0]
+[axes.left]
+[axes.right]
+counts_per_unit = 100
+board.invert_sensor = true
+simulation.seed = 0
+plant = {num = [3], den = [1, 1]}
+fault = [{kind = "load", at = 1, value = 2}]
+[[fault]]
+kind = "drop"
+at = 0
+rate = 0.1
+"""
+
+
+@pytest.fixture
+def write(tmp_path):
+    def save(name, text):
+        (tmp_path / name).write_text(text)
+        return tmp_path / name
+
+    return save
+
+
+@pytest.fixture
+def robot(write):
+    return Rig.load(write("robot.rig.toml", ROBOT))
+
+
+def test_a_key_at_the_top_is_the_default_of_every_axis(robot):
+    left, right = robot.channels
+    assert (left.axis_name, left.counts_per_rev, left.board.invert_sensor) == ("left", 44, False)
+    assert (right.counts_per_rev, right.counts_per_unit, right.gear_ratio) == (None, 100, 34)
+    assert (right.board.driver, right.board.invert_sensor) == ("l298n", True)
+    assert (left.plant.num(0), right.plant.num(0)) == (2, 3)
+    assert [fault.kind for fault in left.faults] == ["drop"]
+    assert [fault.kind for fault in right.faults] == ["drop", "load"]
+
+
+def test_a_rig_with_axes_is_saved_whole(robot, tmp_path):
+    robot.save(tmp_path / "again.toml")
+    for again in (Rig.load(tmp_path / "again.toml"), robot.axis("left").whole):
+        assert again.to_raw() == robot.to_raw()
+        assert [axis.simulation.seed for axis in again.channels] == [5, 0]
+    assert pickle.loads(pickle.dumps(robot)).to_raw() == robot.to_raw()
+
+
+def test_a_change_holds_for_every_axis_and_keeps_what_is_its_own(robot):
+    for board in ({"on_stop": "coast"}, robot.board.replace(on_stop="coast")):
+        left, right = robot.replace(board=board, port="auto").channels
+        assert (left.board.on_stop, right.board.on_stop, right.port) == ("coast", "coast", "auto")
+        assert right.board.invert_sensor
+        assert len(right.faults) == 2
+    left, right = robot.replace(axes={"right": {"gear_ratio": 2}}, faults=()).channels
+    assert (left.gear_ratio, right.gear_ratio, right.faults) == (34, 2, ())
+
+
+def test_one_axis_keeps_its_place_on_the_board_through_a_change(robot):
+    left, right = robot.axis("right").replace(port="auto", u_limits=(-3, 3)).channels
+    assert (left.port, left.limits, right.limits) == ("auto", (-12, 12), (-3, 3))
+
+
+def test_what_is_for_one_axis_is_refused_of_several(robot):
+    with pytest.raises(InputError, match="--axis left"):
+        _ = robot.count_size
+    with pytest.raises(InputError, match='Did you mean "right"'):
+        robot.axis("rigt")
+
+
+@pytest.mark.parametrize(
+    ("text", "complaint"),
+    [
+        ('[axes.a]\nport = "sim"', "axes.a: port is the same for all axes"),
+        ('[axes.a.board]\nmodel = "mega"', "board.model is the same"),
+        ("[axes.a]\ngear_ration = 2", 'Did you mean "gear_ratio"'),
+        ('[axes."a,b"]', "cannot be named"),
+        ("axes = {a = 3}", "axes.a: .*expected a table"),
+        ("[axes]", "has 0 axes"),
+        ("".join(f"[axes.a{n}]\n" for n in range(5)), "1 to 4"),
+        ('[axes.a]\n[[fault]]\nkind = "stall"\nat = 0\naxis = "b"', 'no axis "b"'),
+        ('[[axes.a.fault]]\nkind = "unplug"\nat = 0', "of the whole board"),
+        ('extends = "bad"', "in a circle"),
+    ],
+)
+def test_a_wrong_layer_is_refused_with_its_place(write, text, complaint):
+    with pytest.raises(InputError, match=complaint):
+        Rig.load(write("bad.rig.toml", f"supply_voltage = 12\ncounts_per_rev = 4\n{text}"))
+
+
+def test_a_file_extends_another_whose_names_stay_relative_to_it(write, tmp_path):
+    (tmp_path / "fleet").mkdir()
+    write("fleet/wheel.plant.toml", "[plant]\nnum = [7]\nden = [1, 1]")
+    write("fleet/base.rig.toml", ROBOT.replace("[axes.left]", '[axes.left]\nplant = "wheel"'))
+    text = 'extends = "fleet/base.rig.toml"\nsupply_voltage = 9\n'
+    text += "[axes.left.board]\ninvert_motor = true"
+    left, right = Rig.load(write("seven.rig.toml", text)).channels
+    assert (left.supply, left.plant.num(0), left.board.invert_motor) == (9, 7, True)
+    assert (left.board.driver, right.board.invert_motor) == ("l298n", False)
