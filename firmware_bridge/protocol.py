@@ -1,11 +1,13 @@
 """The wire protocol, as docs/protocol.md defines it.
 
-A frame is COBS(kind, fields, CRC-32) and then a zero byte. Fields are little-endian.
+A frame is COBS(kind, fields, CRC-32) and then a zero byte. Fields are little-endian. A message
+about axes has the first one's fields among its own, and ends with those of the `further` ones.
 """
 
 import re
 import struct
 import zlib
+from collections.abc import Sequence
 from enum import IntEnum, IntFlag
 from itertools import accumulate
 from typing import Any, NamedTuple, TypeAlias
@@ -13,6 +15,7 @@ from typing import Any, NamedTuple, TypeAlias
 VERSION = 1
 FULL_DUTY = 32767
 MAX_FRAME = 40  # bytes before the zero
+MAX_CHANNELS = 4  # the axes that fit in a frame
 KIND_AT = 1  # in a frame, after COBS's own byte
 CRC_SIZE = 4
 NO_LATENCY = 0xFFFF  # no new command took effect at this tick
@@ -36,6 +39,7 @@ class Trait(IntFlag):
     LOCKSTEP = 2
     JUST_BOOTED = 4
     HAS_RUN = 8  # it has been armed since it booted
+    HOME_SWITCH = 16  # its samples report one for each axis
 
 
 class Option(IntFlag):
@@ -72,6 +76,26 @@ class Status(IntFlag):
     HUNG = 16
     MISCOUNT = 32
     BAD_FRAME = 64
+    HOME_SWITCH = 128  # its input is closed to ground
+
+
+AXIS_STATUS = int(Status.MISCOUNT | Status.HOME_SWITCH)  # the other bits are the whole device's
+
+
+class AxisSetup(NamedTuple):
+    sensor: int = Sensor.ENCODER
+    driver: int = Driver.PWM_DIR
+    options: int = 0
+
+
+class AxisCommand(NamedTuple):
+    duty: int
+
+
+class AxisSample(NamedTuple):
+    counts: int
+    duty: int
+    status: int
 
 
 class Hello(NamedTuple):
@@ -87,6 +111,11 @@ class Configure(NamedTuple):
     driver: int = Driver.PWM_DIR
     options: int = 0
     pwm_hz: int = 20_000
+    further: tuple[AxisSetup, ...] = ()
+
+    @property
+    def axes(self) -> tuple[AxisSetup, ...]:
+        return AxisSetup(self.sensor, self.driver, self.options), *self.further
 
 
 class Arm(NamedTuple):
@@ -100,6 +129,15 @@ class Disarm(NamedTuple):
 class Command(NamedTuple):
     tick: int
     duty: int
+    further: tuple[AxisCommand, ...] = ()
+
+    @classmethod
+    def of(cls, tick: int, duties: Sequence[int]) -> "Command":
+        return cls(tick, duties[0], tuple(map(AxisCommand, duties[1:])))
+
+    @property
+    def duties(self) -> list[int]:
+        return [self.duty, *[axis.duty for axis in self.further]]
 
 
 class Identity(NamedTuple):
@@ -124,6 +162,11 @@ class Sampled(NamedTuple):
     duty: int
     latency_us: int
     status: int
+    further: tuple[AxisSample, ...] = ()
+
+    @property
+    def axes(self) -> tuple[AxisSample, ...]:
+        return AxisSample(self.counts, self.duty, self.status & AXIS_STATUS), *self.further
 
 
 Message: TypeAlias = Hello | Configure | Arm | Disarm | Command | Identity | Configured | Sampled
@@ -138,25 +181,59 @@ _LAYOUTS: dict[type, tuple[Kind, struct.Struct]] = {
     Configured: (Kind.CONFIGURED, struct.Struct("<BBQH")),
     Sampled: (Kind.SAMPLE, struct.Struct("<BHihHB")),
 }
-_BY_KIND = {int(kind): (cls, layout) for cls, (kind, layout) in _LAYOUTS.items()}
+_FURTHER: dict[type, tuple[Any, struct.Struct]] = {
+    Configure: (AxisSetup, struct.Struct("<BBB")),
+    Command: (AxisCommand, struct.Struct("<h")),
+    Sampled: (AxisSample, struct.Struct("<ihB")),
+}
 
 
-def frame_size(message: type) -> int:
+def _fields_size(message: type, channels: int) -> int:
+    """With the kind."""
+    further = (channels - 1) * _FURTHER[message][1].size if channels > 1 else 0
+    return _LAYOUTS[message][1].size + further
+
+
+_BY_KIND_AND_SIZE = {
+    (int(kind), _fields_size(cls, channels)): (cls, layout)
+    for cls, (kind, layout) in _LAYOUTS.items()
+    for channels in range(1, 1 + (MAX_CHANNELS if cls in _FURTHER else 1))
+}
+
+
+def frame_size(message: type, channels: int = 1) -> int:
     """Its bytes on the wire: the fields, the CRC, one of COBS, and the zero."""
-    return _LAYOUTS[message][1].size + CRC_SIZE + 2
+    return _fields_size(message, channels) + CRC_SIZE + 2
 
 
 def places(message: type) -> Any:
     """A `message` with each field's (offset, size, signed) in its frame, in place of its value."""
-    codes = re.findall(r"\d*\w", _LAYOUTS[message][1].format)[1:]
+    return message(*_places(_LAYOUTS[message][1], KIND_AT)[1:])
+
+
+def axis_places(message: type, channel: int) -> Any:
+    """The same for the fields of one axis, counted from 0, as an AxisSample or its like."""
+    axis, layout = _FURTHER[message]
+    if channel == 0:
+        return axis(*(getattr(places(message), field) for field in axis._fields))
+    return axis(*_places(layout, KIND_AT + _fields_size(message, channel)))
+
+
+def _places(layout: struct.Struct, start: int) -> list[tuple[int, int, bool]]:
+    codes = re.findall(r"\d*\w", layout.format)
     sizes = [struct.calcsize(f"<{code}") for code in codes]
-    offsets = accumulate(sizes, initial=KIND_AT + 1)
-    return message(*zip(offsets, sizes, (code in "bhiq" for code in codes), strict=False))
+    offsets = accumulate(sizes, initial=start)
+    return list(zip(offsets, sizes, (code in "bhiq" for code in codes), strict=False))
 
 
 def encode(message: Message) -> bytes:
     kind, layout = _LAYOUTS[type(message)]
-    return frame(layout.pack(kind, *message))
+    if not isinstance(message, (Sampled, Command, Configure)):
+        return frame(layout.pack(kind, *message))
+    payload = layout.pack(kind, *message[:-1])
+    for axis in message.further:
+        payload += _FURTHER[type(message)][1].pack(*axis)
+    return frame(payload)
 
 
 def frame(payload: bytes) -> bytes:
@@ -176,10 +253,14 @@ def decode(stuffed: bytes) -> Message | None:
         return None
     if payload[0] == Kind.IDENTITY and len(payload) > 1 and payload[1] != VERSION:
         return Identity(payload[1], 0, 0, 0, 0, 0, b"")  # only the version's place is fixed
-    cls, layout = _BY_KIND.get(payload[0], (None, None))
-    if cls is None or layout is None or layout.size != len(payload):
+    cls, layout = _BY_KIND_AND_SIZE.get((payload[0], len(payload)), (None, None))
+    if cls is None or layout is None:
         return None
-    message: Message = cls(*layout.unpack(payload)[1:])
+    fields = layout.unpack_from(payload)[1:]
+    if len(payload) > layout.size:
+        axis, further = _FURTHER[cls]
+        fields += (tuple(map(axis._make, further.iter_unpack(payload[layout.size :]))),)
+    message: Message = cls(*fields)
     return message
 
 

@@ -11,7 +11,7 @@ from rstloop.runtime.compiled.jit import Record, Records, compiled, layout
 BUFFER = 1024
 INCOMPLETE, DISCARDED = 0, -1  # what `take_byte` returns when it has no frame's kind
 
-SAMPLE = layout(**dict.fromkeys(protocol.Sampled._fields, int))
+SAMPLE = layout(**dict.fromkeys(protocol.Sampled._fields[:-1], int))
 RECEIVER = layout(
     length=int,
     sample=SAMPLE,

@@ -22,22 +22,35 @@ static void print_hex(const void* data, size_t size) {
   }
 }
 
-static void describe(Hello m) { print("Hello", m.version); }
-static void describe(Arm) { print("Arm"); }
-static void describe(Disarm) { print("Disarm"); }
-static void describe(Command m) { print("Command", m.tick, m.duty); }
-static void describe(Configured m) { print("Configured", m.verdict, m.period_ns, m.pwm_steps); }
+static void describe(Hello m, int) { print("Hello", m.version); }
+static void describe(Arm, int) { print("Arm"); }
+static void describe(Disarm, int) { print("Disarm"); }
 
-static void describe(Configure m) {
-  print("Configure", m.period_ns, m.watchdog_ticks, m.io_delay, m.channels, m.sensor, m.driver,
-        m.options, m.pwm_hz);
+static void describe(Configured m, int) {
+  print("Configured", m.verdict, m.period_ns, m.pwm_steps);
 }
 
-static void describe(Sample m) {
+static void describe(Command m, int channels) {
+  print("Command", m.tick);
+  for (int i = 0; i < channels; ++i) print("", m.duties[i]);
+}
+
+static void describe(Configure m, int channels) {
+  print("Configure", m.period_ns, m.watchdog_ticks, m.io_delay, m.channels);
+  for (int i = 0; i < channels; ++i) {
+    print("", m.axis(i).sensor, m.axis(i).driver, m.axis(i).options);
+    if (i == 0) print("", m.pwm_hz);
+  }
+}
+
+static void describe(Sample m, int channels) {
   print("Sample", m.tick, int32_t(m.counts), m.duty, m.latency_us, m.status);
+  for (int i = 0; i < channels - 1; ++i) {
+    print("", int32_t(m.further[i].counts), m.further[i].duty, m.further[i].status);
+  }
 }
 
-static void describe(Identity m) {
+static void describe(Identity m, int) {
   print("Identity", m.version, m.traits, m.channels, m.queue_depth, m.min_period_us,
         m.max_period_us);
   print_hex(m.board, sizeof m.board);
@@ -46,9 +59,10 @@ static void describe(Identity m) {
 template <class Message>
 static bool echo(const Decoder& decoder) {
   Message message{};
-  if (!decoder.read(message)) return false;
-  describe(message);
-  const Frame frame(message);
+  const uint8_t channels = decoder.read(message);
+  if (channels == 0) return false;
+  describe(message, channels);
+  const Frame frame(message, channels);
   print_hex(frame.data(), frame.size());
   return true;
 }

@@ -44,12 +44,17 @@ def message_of(vector):
     fields = dict(vector["fields"])
     if "board" in fields:
         fields["board"] = fields["board"].encode().ljust(12, b"\0")
-    return MESSAGES[vector["message"]](**fields)
+    message = MESSAGES[vector["message"]]
+    if "further" in fields:
+        fields["further"] = tuple(protocol._FURTHER[message][0](**f) for f in fields["further"])
+    return message(**fields)
 
 
 def word(message, frame):
     """As echo_frames.cpp prints it."""
-    fields = [f.hex() if isinstance(f, bytes) else str(protocol.wrapped(f, 64)) for f in message]
+    flat = [f for f in message if not isinstance(f, tuple)]
+    flat += [f for axis in getattr(message, "further", ()) for f in axis]
+    fields = [f.hex() if isinstance(f, bytes) else str(protocol.wrapped(f, 64)) for f in flat]
     return ",".join([NAMES[type(message)], *fields, frame.hex()])
 
 
@@ -59,6 +64,19 @@ def test_python_reads_and_writes_each_good_vector(vector):
     assert protocol.encode(message) == frame
     (decoded,) = protocol.Decoder().feed(frame)
     assert (type(decoded), decoded) == (type(message), message)
+
+
+@pytest.mark.parametrize(
+    "vector", [v for v in VECTORS["good"] if "further" in v["fields"]], ids=lambda v: v["frame"]
+)
+def test_each_field_of_each_axis_is_at_the_place_given_for_it(vector):
+    message, unstuffed = message_of(vector), bytes.fromhex("ff" + vector["payload"])
+    axes = [vector["fields"], *vector["fields"]["further"]]
+    assert protocol.frame_size(type(message), len(axes)) == len(vector["frame"]) // 2
+    for channel, axis in enumerate(axes):
+        places = protocol.axis_places(type(message), channel)._asdict()
+        for name, (at, size, signed) in places.items():
+            assert int.from_bytes(unstuffed[at : at + size], "little", signed=signed) == axis[name]
 
 
 @bad_vectors

@@ -15,6 +15,7 @@ from rstloop.firmware_bridge.protocol import (
     Disarm,
     Hello,
     Option,
+    Sampled,
     Status,
     Trait,
     Verdict,
@@ -111,7 +112,9 @@ class TestStates:
         bench.send(Arm())
         first = bench.ticks(2)
         bench.send(Arm())
-        assert first + bench.ticks(1) == [(k, 0, 0, NO_LATENCY, ARMED) for k in (65535, 0, 1)]
+        assert first + bench.ticks(1) == [
+            Sampled(k, 0, 0, NO_LATENCY, ARMED) for k in (65535, 0, 1)
+        ]
 
     def test_disarm_when_ready_goes_back_to_idle(self, bench):
         bench.configure()
@@ -123,7 +126,7 @@ class TestStates:
         bench.send(Command(2, HALF), Disarm(), Disarm())
         assert bench.volts == 0
         for k in (2, 3, 4):
-            assert bench.tick() == (k, 0, 0, NO_LATENCY, 0)
+            assert bench.tick() == Sampled(k, 0, 0, NO_LATENCY, 0)
             bench.send(Arm(), Command(k + 1, HALF))
             assert bench.volts == 0
 
@@ -156,7 +159,7 @@ class TestCommands:
 
     def test_without_a_command_the_output_holds(self, bench):
         bench.drive(HALF)
-        assert bench.tick() == (2, 0, HALF, NO_LATENCY, ARMED)
+        assert bench.tick() == Sampled(2, 0, HALF, NO_LATENCY, ARMED)
         assert bench.volts == volts(HALF)
 
     def test_a_late_command_is_applied_at_the_next_tick_and_is_not_on_time(self, bench):
@@ -288,7 +291,7 @@ class TestGuards:
             bench.tick()
         assert [sample.duty for sample in bench.ticks(3)] == [HALF] * 3
         assert bench.volts == volts(HALF)
-        assert bench.tick() == (7 + 5, 0, 0, NO_LATENCY, Status.WATCHDOG)
+        assert bench.tick() == Sampled(7 + 5, 0, 0, NO_LATENCY, Status.WATCHDOG)
         assert bench.volts == 0
 
     @pytest.mark.parametrize("ticks", [1, 2, 4])
@@ -314,7 +317,7 @@ class TestGuards:
         bench.drive(HALF, options=Option.STOP_SWITCH)
         bench.send(Command(2, HALF))
         bench.shaft.stop_pressed = True
-        assert (bench.tick(), bench.volts) == ((2, 0, 0, NO_LATENCY, Status.STOP_SWITCH), 0)
+        assert (bench.tick(), bench.volts) == (Sampled(2, 0, 0, NO_LATENCY, Status.STOP_SWITCH), 0)
         bench.shaft.stop_pressed = False
         bench.send(Arm(), Command(3, HALF))
         assert (bench.tick().status, bench.volts) == (Status.STOP_SWITCH, 0)

@@ -12,7 +12,13 @@ from rstloop.runtime.compiled import codec
 
 ticks, duties = st.integers(0, 0xFFFF), st.integers(-32768, 32767)
 samples = st.builds(
-    Sampled, ticks, st.integers(-(2**31), 2**31 - 1), duties, ticks, st.integers(0, 255)
+    Sampled,
+    ticks,
+    st.integers(-(2**31), 2**31 - 1),
+    duties,
+    ticks,
+    st.integers(0, 255),
+    st.just(()),
 )
 
 
@@ -32,6 +38,7 @@ def python_decoder(data):
 def test_it_reads_the_good_vectors_and_discards_the_bad():
     vectors = json.loads((Path(__file__).parents[1] / "vectors.json").read_text())
     good = [vector for vector in vectors["good"] if vector["message"] == "Sample"]
+    good = [vector for vector in good if "further" not in vector["fields"]]
     data = b"".join(bytes.fromhex(vector["frame"]) for vector in vectors["bad"] + good)
     assert compiled_decoder(data) == [Sampled(**vector["fields"]) for vector in good] != []
 
@@ -71,4 +78,4 @@ def test_a_stream_may_arrive_in_any_pieces(sent, size):
 def test_a_samples_fields_follow_the_kind_in_the_order_of_the_manual():
     u16, i32, i16, u8 = (2, False), (4, True), (2, True), (1, False)
     expected = (2, *u16), (4, *i32), (8, *i16), (10, *u16), (12, *u8)
-    assert places(Sampled) == expected
+    assert places(Sampled)[:-1] == expected

@@ -23,9 +23,9 @@ wire::Verdict judge(const wire::Configure& wishes) {
   }
   if (wishes.io_delay > Schedule::DEPTH) return wire::Verdict::BAD_IO_DELAY;
   const bool supported = wishes.watchdog_ticks > 0 && wishes.channels == 1 &&
-                         wishes.sensor <= wire::Sensor::ANALOG &&
-                         wishes.driver <= wire::Driver::DRV8871 &&
-                         wishes.options <= wire::ALL_OPTIONS &&
+                         wishes.first.sensor <= wire::Sensor::ANALOG &&
+                         wishes.first.driver <= wire::Driver::DRV8871 &&
+                         wishes.first.options <= wire::ALL_OPTIONS &&
                          wishes.pwm_hz >= can.min_pwm_hz && wishes.pwm_hz <= can.max_pwm_hz;
   return supported ? wire::Verdict::ACCEPTED : wire::Verdict::UNSUPPORTED;
 }
@@ -37,7 +37,7 @@ void Device::boot() { identify(wire::JUST_BOOTED); }
 // One byte a pass, so that no flood on the line can keep the guards or the tick waiting.
 void Device::poll() {
   if (board::take_hang()) stop(wire::HUNG);
-  if ((settings_.options & wire::HEED_STOP_SWITCH) && board::stop_pressed()) {
+  if ((settings_.first.options & wire::HEED_STOP_SWITCH) && board::stop_pressed()) {
     stop(wire::STOP_SWITCH);
   }
   board::Reading reading;
@@ -61,7 +61,7 @@ bool Device::obey_frame() {
   wire::Configure wishes;
   wire::Arm arm_request;
   wire::Disarm disarm_request;
-  if (decoder_.read(command)) {
+  if (decoder_.read(command) == 1) {
     accept(command);
   } else if (decoder_.read(hello)) {
     go_idle();
@@ -95,7 +95,7 @@ void Device::configure(const wire::Configure& wishes) {
     period_us_ = period_ns / 1000;
     answer.period_ns = period_ns;
     answer.pwm_steps = board::set_pwm_hz(wishes.pwm_hz);
-    board::set_sensor(wishes.sensor);
+    board::set_sensor(wishes.first.sensor);
     drive_ = Drive(wishes, answer.pwm_steps);
     switch_off();
     state_ = State::READY;
@@ -129,7 +129,7 @@ void Device::accept(const wire::Command& command) {
 // Ticks
 
 void Device::on_tick(const board::Reading& reading) {
-  wire::Sample sample = {0, reading.counts, 0, wire::NO_LATENCY, 0};
+  wire::Sample sample = {0, reading.counts, 0, wire::NO_LATENCY, 0, {}};
   settle_plan(sample);
   for (uint16_t i = 0; i < reading.ticks; ++i) {
     if (schedule_.has_begun() && ticks_left_ > 0) --ticks_left_;
@@ -138,7 +138,7 @@ void Device::on_tick(const board::Reading& reading) {
   if (ticks_left_ == 0) stop(wire::WATCHDOG);  // the main loop fell too far behind to plan the cut
   sample.tick = schedule_.tick();
   sample.duty = duty_;
-  if (settings_.options & wire::INVERT_SENSOR) sample.counts = -sample.counts;
+  if (settings_.first.options & wire::INVERT_SENSOR) sample.counts = -sample.counts;
   sample.status |= trips_;
   if (state_ == State::ARMED) sample.status |= wire::ARMED;
   if (reading.miscounted) sample.status |= wire::MISCOUNT;

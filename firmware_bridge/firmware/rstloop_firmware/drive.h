@@ -15,7 +15,7 @@ class Drive {
  public:
   Drive() = default;
   Drive(const wire::Configure& wishes, uint16_t steps)
-      : driver_(wishes.driver), options_(wishes.options), steps_(steps) {}
+      : driver_(wishes.first.driver), options_(wishes.first.options), steps_(steps) {}
 
   board::Pins off() const {
     return options_ & wire::COAST_ON_STOP ? board::Pins{0, 0, false} : at(0);

@@ -15,9 +15,9 @@ uint32_t crc32(const uint8_t* data, uint8_t size);
 class Frame {
  public:
   template <class Message>
-  explicit Frame(const Message& message) {
-    static_assert(size_of<Message>() + 6 <= MAX_FRAME, "too long for a frame");
-    encode(Message::KIND, &message, size_of<Message>());
+  explicit Frame(const Message& message, uint8_t channels = 1) {
+    static_assert(size_of<Message>(MAX_CHANNELS) + 6 <= MAX_FRAME, "too long for a frame");
+    encode(Message::KIND, &message, size_of<Message>(channels));
   }
 
   const uint8_t* data() const { return bytes_; }
@@ -37,12 +37,17 @@ class Decoder {
 
   Result feed(uint8_t byte);
 
-  // Straight after GOOD: fill `message`, if the frame has that kind and that length.
+  // Straight after GOOD: fill `message`, if the frame has that kind and one of its lengths.
+  // It returns the number of axes that the length shows, or 0.
   template <class Message>
-  bool read(Message& message) const {
-    if (bytes_[1] != Message::KIND || field_bytes_ != size_of<Message>()) return false;
-    memcpy(&message, bytes_ + 2, size_of<Message>());
-    return true;
+  uint8_t read(Message& message) const {
+    if (bytes_[1] != Message::KIND) return 0;
+    for (uint8_t channels = 1; channels <= MAX_CHANNELS; ++channels) {
+      if (field_bytes_ != size_of<Message>(channels)) continue;
+      memcpy(&message, bytes_ + 2, field_bytes_);
+      return channels;
+    }
+    return 0;
   }
 
  private:

@@ -1,4 +1,5 @@
-// The messages of the wire protocol. Each struct is its own bytes on the wire.
+// The messages of the wire protocol. Each struct is its own bytes on the wire, but for those
+// of the axes that are not in use, which are at its end.
 #pragma once
 
 #include <stdint.h>
@@ -8,6 +9,7 @@ static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the fields are little-
 namespace wire {
 
 constexpr uint8_t VERSION = 1;
+constexpr uint8_t MAX_CHANNELS = 4;
 constexpr int16_t FULL_DUTY = 32767;
 constexpr uint16_t NO_LATENCY = 0xFFFF;
 
@@ -15,13 +17,14 @@ enum class Sensor : uint8_t { ENCODER, ANALOG };
 enum class Driver : uint8_t { PWM_DIR, L298N, TB6612, DRV8871 };
 enum class Verdict : uint8_t { ACCEPTED, BAD_PERIOD, BAD_IO_DELAY, UNSUPPORTED };
 
-enum Trait : uint8_t { JUST_BOOTED = 4, HAS_RUN = 8 };
+enum Trait : uint8_t { JUST_BOOTED = 4, HAS_RUN = 8, HAS_HOME_SWITCH = 16 };
 
 enum Option : uint8_t {
   INVERT_MOTOR = 1,
   INVERT_SENSOR = 2,
   COAST_ON_STOP = 4,
   HEED_STOP_SWITCH = 8,
+  AXIS_OPTIONS = 7,
   ALL_OPTIONS = 15,
 };
 
@@ -33,9 +36,22 @@ enum Status : uint8_t {
   HUNG = 16,
   MISCOUNT = 32,
   BAD_FRAME = 64,
+  HOME_SWITCH = 128,
 };
 
 #pragma pack(push, 1)
+
+struct AxisSetup {
+  Sensor sensor;
+  Driver driver;
+  uint8_t options;
+};
+
+struct AxisSample {
+  uint32_t counts;  // signed on the wire; unsigned here, so that it may wrap
+  int16_t duty;
+  uint8_t status;
+};
 
 struct Hello {
   static constexpr uint8_t KIND = 0x01;
@@ -48,10 +64,11 @@ struct Configure {
   uint32_t watchdog_ticks;
   uint8_t io_delay;
   uint8_t channels;
-  Sensor sensor;
-  Driver driver;
-  uint8_t options;
+  AxisSetup first;
   uint16_t pwm_hz;
+  AxisSetup further[MAX_CHANNELS - 1];
+
+  const AxisSetup& axis(uint8_t channel) const { return channel ? further[channel - 1] : first; }
 };
 
 struct Arm {
@@ -65,7 +82,7 @@ struct Disarm {
 struct Command {
   static constexpr uint8_t KIND = 0x05;
   uint16_t tick;
-  int16_t duty;
+  int16_t duties[MAX_CHANNELS];
 };
 
 struct Identity {
@@ -89,18 +106,29 @@ struct Configured {
 struct Sample {
   static constexpr uint8_t KIND = 0x83;
   uint16_t tick;
-  uint32_t counts;  // signed on the wire; unsigned here, so that it may wrap
+  uint32_t counts;
   int16_t duty;
   uint16_t latency_us;
   uint8_t status;
+  AxisSample further[MAX_CHANNELS - 1];
 };
 
 #pragma pack(pop)
 
+// The bytes that each further axis adds to a message.
+template <class Message>
+constexpr uint8_t axis_size() {
+  return Message::KIND == Configure::KIND ? sizeof(AxisSetup)
+         : Message::KIND == Command::KIND ? sizeof(int16_t)
+         : Message::KIND == Sample::KIND  ? sizeof(AxisSample)
+                                          : 0;
+}
+
 // The bytes of a message's fields. C++ gives even an empty struct a size of 1.
 template <class Message>
-constexpr uint8_t size_of() {
-  return __is_empty(Message) ? 0 : sizeof(Message);
+constexpr uint8_t size_of(uint8_t channels) {
+  return __is_empty(Message) ? 0
+                             : sizeof(Message) - (MAX_CHANNELS - channels) * axis_size<Message>();
 }
 
 }  // namespace wire
