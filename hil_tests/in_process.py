@@ -1,50 +1,56 @@
 """A run against a simulated rig with no port: the same loop, the same device, the same bytes."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from functools import partial
+from typing import Any, TypeAlias
 
+from rstloop.errors import require
 from rstloop.files.text import PathLike
 from rstloop.firmware_bridge import protocol
 from rstloop.firmware_bridge.configuration import negotiate
 from rstloop.firmware_bridge.simulator.device import SimulatedDevice
 from rstloop.firmware_bridge.simulator.dynamics import PlantModel as PlantModel
 from rstloop.rig import Rig
-from rstloop.rst import RST
+from rstloop.rst import SetLike
 from rstloop.runtime.compiled.cycle import GRACE
-from rstloop.runtime.engine import Engine
+from rstloop.runtime.engine import Engine, Sets
+from rstloop.runtime.loading import ticks
 from rstloop.runtime.recorder import Recorder
-from rstloop.runtime.reference import Reference
+from rstloop.runtime.reference import References
 from rstloop.runtime.run import Run
+
+Swap: TypeAlias = tuple[float, SetLike] | tuple[float, SetLike, str | None]
 
 _TICKS_BETWEEN_DRAINS = 4096
 
 
 def simulate(
-    rst: RST,
+    rst: Sets,
     rig: Rig,
-    reference: Reference,
+    reference: References,
     duration: float,
     *,
-    swaps: Sequence[tuple[float, RST]] = (),
+    swaps: Sequence[Swap] = (),
     model: PlantModel | None = None,
     log: PathLike | None = None,
     on_row: Callable[[list[float]], object] | None = None,
 ) -> Run:
     """What a lock-step run on `port = "sim"` gives, on any system. A trip ends the run early.
 
-    `swaps` has a time and a set for each. `model` stands in for the rig's plant. `on_row` is given
-    each row of the device's own log.
+    `swaps` has a time and a set for each, and on a rig with axes the axis's name. `model` stands in
+    for the rig's plant. `on_row` is given each row of the device's own log.
     """
+    require(rig, Rig, "Load a file with Rig.load.")
     rig = rig if rig.is_simulated else rig.replace(port="sim")
     engine = Engine(rst, rig)
     engine.prepare(duration)
     engine.set_reference(reference)
-    for at, following in sorted(swaps, key=lambda swap: swap[0]):
-        engine.swap(following, at)
+    for at, following, *name in sorted(swaps, key=lambda swap: swap[0]):
+        engine.axis(*name).swap(following, at, engine.written)
     recorder = Recorder(engine, log, keep=True)
     with SimulatedDevice(rig, model=model, on_row=on_row) as device:
         identity = _ask(device, protocol.Hello())
-        negotiate(rst, rig, identity, lambda wishes: _ask(device, wishes))
+        engine.configure(lambda first: negotiate(first, rig, identity, partial(_ask, device)))
         recorder.open()
         try:
             _run(engine, device, recorder, duration)
@@ -63,8 +69,11 @@ def _ask(device: SimulatedDevice, question: protocol.Message) -> Any:
 
 def _run(engine: Engine, device: SimulatedDevice, recorder: Recorder, duration: float) -> None:
     device.hear(protocol.ARMING)
-    silent_ticks, patience = 0, engine.ticks(engine.link_timeout or 60.0, "link_timeout") + 1
-    ticks_left = engine.ticks(duration and duration + GRACE, "duration") + 2
+    silent_ticks, patience = (
+        0,
+        ticks(engine.link_timeout or 60.0, engine.period, "link_timeout") + 1,
+    )
+    ticks_left = ticks(duration and duration + GRACE, engine.period, "duration") + 2
     while True:
         for _ in range(_TICKS_BETWEEN_DRAINS):
             answer, running = engine.feed(device.tick())

@@ -41,13 +41,15 @@ class DeviceError(RstloopError):
 
 
 class Tripped(RstloopError):
-    """A guard switched the output off. `reason` names the guard."""
+    """A guard switched the output off. `reason` names the guard, and `axis` whose it is."""
 
     exit_status = 1
 
-    def __init__(self, problem: str, remedy: str = "", *, reason: str = "") -> None:
+    def __init__(
+        self, problem: str, remedy: str = "", *, reason: str = "", axis: str | None = None
+    ) -> None:
         super().__init__(problem, remedy)
-        self.reason = reason
+        self.reason, self.axis = reason, axis
 
 
 class RstloopWarning(UserWarning):

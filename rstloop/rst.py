@@ -9,7 +9,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, Protocol, TypeAlias, cast
 
 import numpy as np
 
@@ -231,6 +231,25 @@ def _checked_observer(ao: Poly, order: int) -> Poly:
             reason="bad_observer",
         )
     return ao.monic().raised_to(order)
+
+
+class HasSet(Protocol):
+    """A `Design`, which the runtime does not know."""
+
+    @property
+    def rst(self) -> RST | None: ...
+
+
+SetLike: TypeAlias = RST | HasSet
+
+
+def as_set(given: SetLike) -> RST:
+    """The set itself, or a design's."""
+    rst = getattr(given, "rst", given)
+    if rst is None and given is not None:
+        raise InputError("a continuous design with no period cannot run.", "Give it a period.")
+    require_set(rst)
+    return cast(RST, rst)
 
 
 def require_set(rst: object) -> None:

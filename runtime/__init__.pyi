@@ -1,3 +1,4 @@
+from .axis import Axis
 from .compiled.standalone import applied, reset, step
 from .controller import Controller, Response, respond
 from .loop import DeviceInfo, Loop
@@ -6,6 +7,7 @@ from .run import Arming, Run, Sample, Summary
 
 __all__ = [
     "Arming",
+    "Axis",
     "Controller",
     "DeviceInfo",
     "Loop",

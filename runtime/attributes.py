@@ -37,7 +37,7 @@ def _remedy(kind: type, name: str) -> str | None:
     remedies |= dict.fromkeys(
         inspect.signature(kind).parameters, f"Give {{}}= to {kind.__name__}()."
     )
-    for member, found in vars(kind).items():
+    for member, found in inspect.getmembers(kind):
         if isinstance(found, property) and found.fset:
             remedies[member] = 'Did you mean "{}"?'
     nearest = difflib.get_close_matches(name.lower(), remedies, n=1, cutoff=0.8)

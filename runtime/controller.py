@@ -10,7 +10,7 @@ from rstloop.algebra.poly import Floats, Poly
 from rstloop.errors import InputError
 from rstloop.limits import MAX_MAGNITUDE
 from rstloop.plant import Plant
-from rstloop.rst import RST, require_set
+from rstloop.rst import RST, SetLike, as_set, require_set
 from rstloop.runtime.attributes import CheckedAttributes
 from rstloop.runtime.compiled import standalone
 from rstloop.runtime.compiled.executor import EXECUTOR
@@ -26,10 +26,10 @@ class Controller(CheckedAttributes):
     `io_delay` ticks after its sample is up to you.
     """
 
-    def __init__(self, rst: RST, u_limits: tuple[float, float] | None = None) -> None:
-        self._rst = rst
+    def __init__(self, rst: SetLike, u_limits: tuple[float, float] | None = None) -> None:
+        self._rst = as_set(rst)
         self._state = np.zeros(1, EXECUTOR)
-        load_law(self._state[0], rst, u_limits)
+        load_law(self._state[0], self._rst, u_limits)
         self._step = entry_point(standalone.step, self._state, 0.0, 0.0)
         self._applied = entry_point(standalone.applied, self._state, 0.0)
 
@@ -69,7 +69,7 @@ class Response(NamedTuple):
 
 
 def respond(
-    rst: RST,
+    rst: SetLike,
     uc: ArrayLike,
     plant: Plant | None = None,
     *,
@@ -80,6 +80,7 @@ def respond(
 
     `uc` has one value a tick. `load` is added to the plant's input.
     """
+    rst = as_set(rst)
     sampled = rst.sample(plant)
     # y must be known before u is. With no io_delay, one tick is borrowed from the plant's own lag.
     borrowed = int(rst.io_delay == 0)

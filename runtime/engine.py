@@ -1,80 +1,84 @@
 """The compiled loop's state, as Python sees it. `Loop` runs it on a port, `simulate` without."""
 
-import contextlib
-import math
-import threading
-from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rstloop.algebra.poly import Floats
 from rstloop.errors import InputError, Refused, Tripped, located
-from rstloop.files.log import COLUMNS, EXCITED_COLUMNS
-from rstloop.limits import MAX_MAGNITUDE, MAX_SILENT_TICKS
+from rstloop.files import log
+from rstloop.limits import MAX_SILENT_TICKS
 from rstloop.rig import Rig
-from rstloop.rst import RST, require_set
+from rstloop.rst import RST, SetLike, as_set
+from rstloop.runtime.axis_engine import AxisEngine
 from rstloop.runtime.compiled import doors
+from rstloop.runtime.compiled.axis import AXIS
 from rstloop.runtime.compiled.cycle import LOOP, RUN
 from rstloop.runtime.compiled.endings import Ending
-from rstloop.runtime.compiled.excitation import MOST_VALUES
-from rstloop.runtime.compiled.jit import Records, entry_point
+from rstloop.runtime.compiled.guards import LATE_WINDOW
+from rstloop.runtime.compiled.jit import Records, entry_point, zeroed
 from rstloop.runtime.compiled.ring import RING_ROWS
-from rstloop.runtime.compiled.sets import BANKS
-from rstloop.runtime.loading import load_bank, load_guards, load_swap
-from rstloop.runtime.reference import Profile, Reference, load_profile, to_profile
+from rstloop.runtime.loading import ticks
+from rstloop.runtime.orders import Orders, following
+from rstloop.runtime.reference import Reference, References, to_profile
 from rstloop.runtime.run import Summary
 from rstloop.runtime.trips import trip_for
-from rstloop.vetting import vet
 
-NEVER = 1 << 62
+Sets: TypeAlias = SetLike | Mapping[str, SetLike]  # one for all the axes, or one for each
+
 _READABLE_ROWS = RING_ROWS - 1  # the loop may be writing the oldest one over
 
 
 class Engine:
-    """A vetted set on a rig. Any thread may change the reference, offer a set or read rows."""
+    """Vetted sets on a rig. Any thread may change the reference, offer a set or read rows.
+
+    A rig without `[axes]` is run as one axis that has no name.
+    """
 
     def __init__(
-        self, rst: RST, rig: Rig, reference_timeout: float | None = None, *, excited: bool = False
+        self, rst: Sets, rig: Rig, reference_timeout: float | None = None, *, excited: bool = False
     ) -> None:
-        require_set(rst)
-        self._plant = vet(rst, rig)
-        self._last_due_row = 0
+        driven = sets_on(rig, rst)
         self.rig = rig
-        self.period = rst.period
-        self.columns = EXCITED_COLUMNS if excited else COLUMNS
-        self.state = np.zeros(1, LOOP)
-        self._loop = self.state[0]
+        self.period, self.io_delay = driven[0][0].period, driven[0][0].io_delay
+        loops, axes = self.state = zeroed(1, LOOP), zeroed(len(driven), AXIS)
+        self.axes: list[AxisEngine] = []
+        for number, (first, axis) in enumerate(driven):
+            with located(self._name_of(axis)):
+                self.axes.append(AxisEngine(axes[number:][:1], first, axis, excited=excited))
+        self.named = self.axes if rig.axes else []
+        self.orders = Orders(loops, len(driven))
+        self._loops, self._loop = loops, loops[0]
         self._outbox = self._loop["run"]["sender"]["outbox"]
-        self._sets = [rst]  # every one that was accepted
-        self._lock, self._reference_lock = threading.Lock(), threading.RLock()
-        self._profiles: deque[Profile] = deque()
-        self._passing_on = False
-        self._progress = entry_point(doors.progress, self.state)
-        self._mark_read = entry_point(doors.mark_read, self.state, 0)
-        self._offer_set = entry_point(doors.offer_set, self.state)
-        self._offer_profile = entry_point(doors.offer_profile, self.state)
-        if excited:
-            self._offer_excitation = entry_point(doors.offer_excitation, self.state, 0)
-            self._loop["excitation"]["is_used"] = True
+        self._written = entry_point(doors.rows_written, loops)
+        self._mark_read = entry_point(doors.mark_read, loops, 0)
+        self.columns = self.rows(0).dtype
 
-        settings, sets = self._loop["settings"], self._loop["sets"]
-        settings["period"], settings["io_delay"] = rst.period, rst.io_delay
-        settings["measures_speed"] = rst.measure == "speed"
-        settings["count_size"], settings["supply"] = rig.count_size, rig.supply
-        gap = min(self.ticks(self.link_timeout, "link_timeout"), MAX_SILENT_TICKS)
+        settings = self._loop["settings"]
+        settings["period"], settings["io_delay"] = self.period, self.io_delay
+        gap = min(ticks(self.link_timeout, self.period, "link_timeout"), MAX_SILENT_TICKS)
         settings["longest_gap"] = gap + 1
-        settings["reference_timeout"] = self.ticks(reference_timeout, "reference_timeout")
+        settings["reference_timeout"] = ticks(reference_timeout, self.period, "reference_timeout")
         settings["heeds_reset"] = rig.guards.device_reset
-        sets["low"], sets["high"] = rig.limits
-        load_bank(sets["banks"][0], rst, rig, self._plant)
-        self._loop["sensor"]["counts"] = rig.zero_count * (-1 if rig.board.invert_sensor else 1)
-        self._loop["reference"]["middle"], self._loop["reference"]["back"] = 1, 2
-        # Touch every page that the loop will write, so that it meets no page fault.
-        self._loop["ring"]["rows"].view(np.uint8).fill(0)
-        self._loop["tally"]["latencies_us"].fill(0)
+        self._loop["tally"]["latencies_us"].fill(0)  # so that the loop meets no page fault
+
+    def _name_of(self, axis: Rig) -> str | None:
+        return axis.axis_name if self.rig.axes else None
+
+    def axis(self, name: str | None = None) -> AxisEngine:
+        """If there is only one, it needs no name."""
+        if name is None and len(self.axes) == 1:
+            return self.axes[0]
+        if name is None:
+            names = ", ".join(axis.name for axis in self.axes)
+            raise InputError(
+                f"this is for one axis, and the rig has {names}.",
+                f'Choose one: --axis {self.axes[0].name}, or loop.axes["{self.axes[0].name}"].',
+            )
+        wanted = self.rig.axis(str(name)).axis_name
+        return next(axis for axis in self.axes if axis.name == wanted)
 
     @property
     def link_timeout(self) -> float | None:
@@ -84,98 +88,42 @@ class Engine:
             return max(0.25, 2 * self.rig.watchdog_at(self.period), 3 * self.period)
         return max(setting, 2 * self.period) if setting else None
 
-    def ticks(self, seconds: float | None, name: str) -> int:
-        if seconds is None:
-            return NEVER
-        if not 0 < seconds < math.inf:
-            raise InputError(f"{name} must be a time above 0, not {seconds}.")
-        return min(max(round(seconds / self.period), 1), NEVER)
+    def configure(self, configure: Callable[[RST], None]) -> None:
+        """A device needs only the timing, and whether any loop is closed. One set tells that."""
+        configure(max((axis.rst for axis in self.axes), key=lambda rst: bool(rst.s.any())))
 
     def prepare(self, duration: float | None) -> None:
         """Make ready for the device to be armed. The loop must not be running."""
         run = np.zeros(1, RUN)[0]
-        run["last_tick"] = self.ticks(duration, "duration") - 1
-        load_guards(run, self.rst, self.rig)
+        run["last_tick"] = ticks(duration, self.period, "duration") - 1
+        run["lateness"]["most"] = round(self.rig.guards.late_limit * LATE_WINDOW)
+        run["receiver"]["channels"] = run["sender"]["channels"] = len(self.rig.channels)
         self._loop["run"] = run
-        self._loop["reference"]["age"] = 0
-        self._loop["excitation"]["rest"]["ticks"] = 0
+        self._loop["orders"]["age"] = 0
+        for axis in self.axes:
+            axis.prepare()
 
-    def set_reference(self, reference: Reference) -> None:
-        """A signal handler that interrupts this leaves its own reference for it to pass on."""
-        buffers = self._loop["reference"]
-        self._profiles.append(to_profile(reference, self.rst.measure, self.period))
-        with self._reference_lock:
-            while self._profiles and not self._passing_on:
-                try:
-                    self._passing_on = True
-                    if self._profiles:
-                        profile = self._profiles.popleft()
-                        load_profile(buffers["profiles"][buffers["back"]], profile, self.period)
-                        self._offer_profile(self.state)
-                finally:
-                    self._passing_on = False
-
-    def excite(self, signal: ArrayLike, longest_rest: float | None = None) -> None:
-        """Hand over the next signal, once the last one has been played."""
-        excitation, values = self._loop["excitation"], _checked_excitation(signal)
-        with self._lock:
-            if not excitation["is_used"]:
-                raise InputError("this loop takes no excitation.", "Make it with excited=True.")
-            if self.excited_until is None:
-                raise InputError("the last excitation is still playing.", "Wait for its end.")
-            rest = self.ticks(longest_rest, "longest_rest") if longest_rest else 0
-            excitation["longest_rest"] = rest if self.rig.guards.stall_limit else 0
-            places = (excitation["offered"] + np.arange(len(values))) % MOST_VALUES
-            excitation["values"][places] = values
-            self._offer_excitation(self.state, len(values))
-
-    @property
-    def excited_until(self) -> int | None:
-        """How many rows there were when the last excitation ended; None while it plays."""
-        excitation = self._loop["excitation"]
-        if not excitation["offered"]:
-            return 0
-        if self._offer_excitation(self.state, 0):
-            return None
-        end = int(excitation["last_row"]) + 1
-        return end if self.written >= end else None
-
-    def swap(self, rst: RST, at: float = 0.0) -> None:
-        """Queue a set, to start taking over `at` that time of the log, or as soon as it can."""
-        require_set(rst)
-        with located(rst.name):
-            _refuse_other_timing(rst, self._sets[0])
-        plant = vet(rst, self.rig, running=self._plant)
-        due_row = self.ticks(at, "at") if at else 0
-        with self._lock:
-            if len(self._sets) - self._progress(self.state)[1] >= BANKS:
-                raise InputError(f"{BANKS - 1} swaps are waiting already, which is the limit.")
-            if max(due_row, self.written) < self._last_due_row:
-                raise InputError("a swap at a later time is waiting.", "Give swaps in their order.")
-            bank = self._loop["sets"]["banks"][len(self._sets) % BANKS]
-            load_bank(bank, rst, self.rig, plant)
-            load_swap(bank, rst, due_row)
-            self._plant, self._last_due_row = plant, due_row
-            self._sets.append(rst)
-            self._offer_set(self.state)
-
-    @property
-    def rst(self) -> RST:
-        """The set that is in control."""
-        return self._sets[self._progress(self.state)[1]]  # type: ignore[no-any-return]
-
-    @property
-    def sets(self) -> list[RST]:
-        """Every set that has been in control, in order."""
-        return self._sets[: self._progress(self.state)[1] + 1]
-
-    @property
-    def swapping(self) -> bool:
-        return len(self.sets) < len(self._sets)
+    def set_reference(self, references: References, only: AxisEngine | None = None) -> None:
+        """All take effect on one tick. If one is refused, none does."""
+        given: dict[AxisEngine, Reference]
+        if not isinstance(references, Mapping):
+            given = dict.fromkeys([only] if only else self.axes, references)
+        elif only:
+            raise InputError("an axis takes one reference.", "Give several to the loop.")
+        else:
+            given = {self.axis(name): reference for name, reference in references.items()}
+        changes = {}
+        for axis, reference in given.items():
+            with located(self._name_of(axis.rig)):
+                profile = to_profile(reference, axis.rst.measure, self.period)
+            changes[self.axes.index(axis)] = following(profile, self.period)
+        self.orders.give(changes)
+        for axis, reference in given.items():
+            axis.reference = reference
 
     @property
     def written(self) -> int:
-        return int(self._progress(self.state)[0])
+        return int(self._written(self._loops))
 
     @property
     def ending(self) -> Ending:
@@ -183,22 +131,23 @@ class Engine:
 
     @property
     def trip(self) -> Tripped | None:
-        return trip_for(self.ending.name.lower(), max(self.written - 1, 0) * self.period)
+        reason, culprit = self.ending.name.lower(), self._loop["run"]["culprit"]
+        axis = self._name_of(self.axes[culprit - 1].rig) if culprit else None
+        return trip_for(reason, max(self.written - 1, 0) * self.period, axis)
 
-    def rows(self, start: int) -> Records:
+    def rows(self, start: int, axis: AxisEngine | None = None) -> Records:
         """A copy of the rows from `start` on, less any that the loop has written over."""
         stop = self.written
         numbers = np.arange(max(start, stop - _READABLE_ROWS, 0), stop)
-        copied = self._loop["ring"]["rows"][numbers % RING_ROWS]
-        rows = np.empty(len(numbers), self.columns)
-        rows["t"] = np.round(numbers * self.period, 12)
-        for name in (self.columns.names or ())[1:]:
-            rows[name] = copied[name]
-        return rows[numbers >= self.written - _READABLE_ROWS]
+        if axis or not self.named:
+            rows = (axis or self.axes[0]).rows(numbers)
+        else:
+            rows = log.joined({each.name: each.rows(numbers) for each in self.named})
+        return np.asarray(rows)[numbers >= self.written - _READABLE_ROWS]
 
     def feed(self, data: bytes) -> tuple[bytes, bool]:
         """Stand in for a port: the answer to a frame or two, and whether the run goes on."""
-        length, running = self._feed(self.state, data)
+        length, running = self._feed(*self.state, data)
         return self._outbox[:length].tobytes(), running
 
     def lose_link(self) -> None:
@@ -206,32 +155,38 @@ class Engine:
 
     @cached_property
     def _feed(self) -> Callable[..., tuple[int, bool]]:
-        return entry_point(doors.feed, self.state, b"")
+        return entry_point(doors.feed, *self.state, b"")
 
     def mark_read(self, rows: int) -> None:
-        self._mark_read(self.state, rows)
+        self._mark_read(self._loops, rows)
 
     def summary(self) -> Summary:
         tally, trip = self._loop["tally"], self.trip
         counts = {name: int(tally[name]) for name in ("late", "lost", "bad_frames", "miscounts")}
         histogram = tally["latencies_us"].copy()
-        return Summary.of(self.written, trip.reason if trip else None, histogram, **counts)
+        summary = Summary.of(self.written, trip.reason if trip else None, histogram, **counts)
+        return replace(summary, trip_axis=trip.axis) if trip else summary
 
 
-def _refuse_other_timing(rst: RST, running: RST) -> None:
-    for key in ("period", "io_delay", "measure"):
-        if getattr(rst, key) != getattr(running, key):
+def sets_on(rig: Rig, sets: Sets) -> list[tuple[RST, Rig]]:
+    """Each axis that is to be driven, with its set."""
+    axes = list(rig.axes.values()) if rig.axes else [rig]
+    if not isinstance(sets, Mapping):
+        return [(as_set(sets), axis) for axis in axes]
+    for name in sets:
+        rig.axis(str(name))
+    if missing := [axis.axis_name or "the rig" for axis in axes if axis.axis_name not in sets]:
+        raise InputError(
+            f"there is no controller for {' and '.join(missing)}.",
+            "Give each axis one. To run one axis alone, use rig.axis(name) as the rig.",
+        )
+    driven = [(as_set(sets[str(axis.axis_name)]), axis) for axis in axes]
+    for key in ("period", "io_delay"):
+        if len({getattr(rst, key) for rst, _ in driven}) > 1:
+            each = ", ".join(f"{axis.axis_name} has {getattr(rst, key):g}" for rst, axis in driven)
             raise Refused(
-                f"does not fit the running loop: its {key} is {getattr(rst, key)}, "
-                f"not {getattr(running, key)}.",
-                "Only a set with the same period, io_delay and measure can be swapped in.",
+                f"the axes of a board share one {key}, and their controllers differ: {each}.",
+                "Design them all with the same period and io_delay.",
                 reason="misfit",
             )
-
-
-def _checked_excitation(signal: ArrayLike) -> Floats:
-    with contextlib.suppress(TypeError, ValueError):
-        values = np.asarray(signal, dtype=float)
-        if values.ndim == 1 and len(values) <= MOST_VALUES and (abs(values) <= MAX_MAGNITUDE).all():
-            return values
-    raise InputError(f"an excitation must be a list of up to {MOST_VALUES:,} finite numbers.")
+    return driven

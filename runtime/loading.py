@@ -3,15 +3,15 @@
 import math
 
 from rstloop.algebra.stability import spectral_radius
-from rstloop.errors import warn
+from rstloop.errors import InputError, warn
 from rstloop.plant import Plant
 from rstloop.rig import Rig
 from rstloop.rst import RST
-from rstloop.runtime.compiled.guards import LATE_WINDOW
 from rstloop.runtime.compiled.jit import Record
 from rstloop.runtime.controller import load_law
 from rstloop.runtime.expecting import load_expectation
 
+NEVER = 1 << 62  # ticks
 _LONGEST_SHADOW = 5.0  # seconds
 _FEWEST_SHADOW_TICKS = 100  # so that the fade averages out the last command's noise
 
@@ -37,9 +37,16 @@ def load_swap(bank: Record, rst: RST, due_row: int) -> None:
     bank["fade_ticks"] = bank["shadow_ticks"] // 2
 
 
-def load_guards(run: Record, rst: RST, rig: Rig) -> None:
-    """Set the guards of a `RUN`, in ticks and counts."""
+def load_guards(armed: Record, rst: RST, rig: Rig) -> None:
+    """Set the guards of an `ARMED`, in ticks and counts."""
     guards, count_size = rig.guards, rig.count_size
-    run["lateness"]["most"] = round(guards.late_limit * LATE_WINDOW)
-    run["speed"]["most"] = guards.speed_limit * rst.period / count_size
-    run["travel"]["low"], run["travel"]["high"] = (x / count_size for x in guards.travel_limits)
+    armed["speed"]["most"] = guards.speed_limit * rst.period / count_size
+    armed["travel"]["low"], armed["travel"]["high"] = (x / count_size for x in guards.travel_limits)
+
+
+def ticks(seconds: float | None, period: float, name: str) -> int:
+    if seconds is None:
+        return NEVER
+    if not 0 < seconds < math.inf:
+        raise InputError(f"{name} must be a time above 0, not {seconds}.")
+    return min(max(round(seconds / period), 1), NEVER)

@@ -4,28 +4,29 @@ import atexit
 import contextlib
 import os
 import threading
-from collections.abc import Iterator
-from typing import Any, Self
+from collections.abc import Iterator, Mapping
+from types import MappingProxyType
+from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from rstloop import realtime
-from rstloop.errors import InputError, RstloopError, Tripped, require, warn
+from rstloop.errors import InputError, Tripped, require, warn
 from rstloop.files.text import PathLike
 from rstloop.firmware_bridge.link import DeviceInfo, Link, check_port
 from rstloop.rig import Rig
-from rstloop.rst import RST
 from rstloop.runtime.attributes import CheckedAttributes
+from rstloop.runtime.axis import Axis, AxisControls
 from rstloop.runtime.compiled.endings import Ending
 from rstloop.runtime.compiled.jit import entry_point
 from rstloop.runtime.compiled.pump import PORT, pump
-from rstloop.runtime.engine import NEVER, Engine
+from rstloop.runtime.engine import Engine, Sets
+from rstloop.runtime.loading import NEVER
 from rstloop.runtime.recorder import Recorder
-from rstloop.runtime.reference import Reference
-from rstloop.runtime.run import Run, Sample, Summary
+from rstloop.runtime.reference import References
+from rstloop.runtime.run import Run, Summary
 from rstloop.runtime.switch import Switch, spawn
-from rstloop.runtime.zero import Zero
+from rstloop.runtime.zero import Zeros
 
 __all__ = ["DeviceInfo", "Loop"]
 
@@ -33,19 +34,21 @@ _LOG_INTERVAL = 0.1
 _SIMULATED_SILENCE = 2.0  # seconds: a busy computer can hold a simulated device up
 
 
-class Loop(CheckedAttributes):
+class Loop(AxisControls, CheckedAttributes):
     """Runs a vetted set against a rig, in the background, from `start()` until `close()`.
 
     As a context manager it does both. The loop never waits for Python, so a busy or hung program
     does not disturb it: give it a `reference_timeout` if it must not outlive one.
+
+    On a rig with axes, `rst` is one set for all of them, or has one under each name.
     """
 
     def __init__(
         self,
-        rst: RST,
+        rst: Sets,
         rig: Rig,
         *,
-        reference: Reference = None,
+        reference: References = None,
         duration: float | None = None,
         log: PathLike | None = None,
         keep: bool = False,
@@ -55,7 +58,8 @@ class Loop(CheckedAttributes):
     ) -> None:
         require(rig, Rig, "Load a file with Rig.load.")
         check_port(rig)
-        self._engine = Engine(rst, rig, reference_timeout, excited=excited)
+        super().__init__(Engine(rst, rig, reference_timeout, excited=excited), self)
+        self._axes = {axis.name: Axis(self._engine, self, axis.name) for axis in self._engine.named}
         self._engine.prepare(duration)
         self._recorder = Recorder(self._engine, log, keep)
         self._duration, self._lockstep = duration, lockstep
@@ -120,11 +124,11 @@ class Loop(CheckedAttributes):
             )
 
     def _connect(self) -> None:
-        self._pump = entry_point(pump, self._engine.state, self._port)
+        self._pump = entry_point(pump, *self._engine.state, self._port)
         self._port["wake"]["fd"] = self._cleanup.enter_context(self._switch.wired())
         self._link = self._cleanup.enter_context(Link(self.rig, lockstep=self._lockstep))
-        self._zero = Zero(self.rig, self._link)
-        self._link.configure(self.rst)  # so that a refusal leaves no empty log
+        self._zeros = Zeros(self.rig, self._link)
+        self._engine.configure(self._link.configure)  # so that a refusal leaves no empty log
         silence = self._engine.link_timeout
         if silence and self._link.device_is_simulated and self.rig.guards.link_timeout is True:
             silence = max(silence, _SIMULATED_SILENCE)
@@ -136,7 +140,7 @@ class Loop(CheckedAttributes):
         log_ends = threading.Event()
         self._cleanup.callback(spawn(lambda: self._keep_log(log_ends)).join)
         self._cleanup.callback(log_ends.set)
-        self._cleanup.callback(self._zero.save)
+        self._cleanup.callback(self._zeros.save)
         self._cleanup.callback(self._remember_position)
         atexit.register(self.close)
 
@@ -176,20 +180,22 @@ class Loop(CheckedAttributes):
                 self._remember_position()
                 link.greet_again()
                 self._armed_at_row = self._engine.written
-        link.configure(self.rst)
-        self._zero.before_arming(self.rst, accepted=accept_new_zero)
+        self._engine.configure(link.configure)
+        sets = {axis.channel: axis.rst for axis in self._engine.axes}
+        self._zeros.before_arming(sets, accepted=accept_new_zero)
         self._engine.prepare(duration)
         self._trip_seen = False
 
     def _remember_position(self) -> None:
-        if self._engine.written:
-            self._zero.see(self.latest.position)
+        for axis in self._engine.axes if self._engine.written else ():
+            last = self._engine.rows(self._engine.written - 1, axis)[-1]
+            self._zeros.channels[axis.channel].see(float(last["position"]))
 
     def _run(self, denied: list[str]) -> None:
         if self._in_real_time:
             denied += realtime.ask_for_rights()
         with self._recorder.arming():
-            self._pump(self._engine.state, self._port)
+            self._pump(*self._engine.state, self._port)
 
     def _keep_log(self, ends: threading.Event) -> None:
         if self._in_real_time:
@@ -233,47 +239,6 @@ class Loop(CheckedAttributes):
         """Wait for the duration's end, a trip or `disarm()`. False if `timeout` came first."""
         return self._switch.wait(timeout)
 
-    def swap(self, rst: RST, at: float = 0.0) -> None:
-        """Vet a set and change to it smoothly, from now or from the time `at` in the log.
-
-        This returns at once. If the set is refused, the old one goes on.
-        """
-        self._engine.swap(rst, at)
-
-    def excite(self, values: ArrayLike, *, longest_rest: float | None = None) -> None:
-        """Add one value a tick to u, before its limits, from the next tick. It needs `excited`.
-
-        A sensor that meanwhile keeps within a count for `longest_rest` seconds trips as a stall.
-        """
-        self._engine.excite(values, longest_rest)
-
-    @property
-    def excited_until(self) -> int | None:
-        """How many rows there were when the last excitation ended; None while it plays."""
-        return self._engine.excited_until
-
-    @property
-    def reference(self) -> Reference:
-        """A number, text such as "60 rpm" or "sine:5,period=2", a CSV file, or a `Profile`."""
-        return self._reference
-
-    @reference.setter
-    def reference(self, reference: Reference) -> None:
-        self._engine.set_reference(reference)
-        self._reference = reference
-        self._warn_of_unseen_trip()
-
-    @property
-    def latest(self) -> Sample:
-        rows = self.recent(1)
-        if not len(rows):
-            raise self.trip or RstloopError("there is no sample yet.", "Start the loop first.")
-        return Sample(*rows[list(Sample._fields)][-1].tolist())
-
-    def recent(self, count: int) -> np.recarray[Any, Any]:
-        """Up to the last `count` samples, at most 65,535, as columns: `loop.recent(100).y`."""
-        return self._engine.rows(self._engine.written - count)[-count:].view(np.recarray)
-
     def as_run(self) -> Run:
         """Everything so far. It needs `keep=True`."""
         with contextlib.nullcontext() if self._released else self._turn():
@@ -295,17 +260,9 @@ class Loop(CheckedAttributes):
         return self._engine.summary()
 
     @property
-    def rst(self) -> RST:
-        """The set that is in control."""
-        return self._engine.rst
-
-    @property
-    def swapping(self) -> bool:
-        return self._engine.swapping
-
-    @property
-    def rig(self) -> Rig:
-        return self._engine.rig
+    def axes(self) -> Mapping[str, Axis]:
+        """What belongs to each axis, by its name. It is empty if the rig has no `[axes]`."""
+        return MappingProxyType(self._axes)
 
     @property
     def device(self) -> DeviceInfo:
@@ -327,8 +284,8 @@ class Loop(CheckedAttributes):
             warn(trip.problem, trip.remedy)
 
     def _warn_of_latency(self) -> None:
-        share = self.summary.latency_us["p50"] * 1e-6 / self.rst.period
-        if self.rst.io_delay == 0 and share > 0.1 and self._in_real_time:
+        share = self.summary.latency_us["p50"] * 1e-6 / self._engine.period
+        if self._engine.io_delay == 0 and share > 0.1 and self._in_real_time:
             warn(
                 f"commands took {share:.0%} of a period to arrive, but io_delay = 0 assumes none.",
                 "Design with io_delay = 1 or more, and the run will equal its prediction.",

@@ -13,8 +13,9 @@ from rstloop.errors import InputError, RstloopError, warn
 from rstloop.files.log import Arming, LogFile, refuse_existing, side_file
 from rstloop.files.text import PathLike
 from rstloop.runtime.compiled.endings import Ending
-from rstloop.runtime.engine import NEVER, Engine
-from rstloop.runtime.run import Run, save_beside
+from rstloop.runtime.engine import Engine
+from rstloop.runtime.loading import NEVER
+from rstloop.runtime.run import Run, assemble, save_beside
 
 _ENDED = {Ending.RUNNING: "unknown", Ending.FINISHED: "finished", Ending.STOPPED: "stopped"}
 _REST = 20  # times as long as writing the side file took, before it is written again
@@ -61,6 +62,7 @@ class Recorder:
                 samples=engine.written - first,
                 ended=_ENDED.get(engine.ending, "tripped"),
                 trip=trip.reason if trip else None,
+                trip_axis=trip.axis if trip else None,
             )
 
     def drain(self) -> None:
@@ -124,10 +126,8 @@ class Recorder:
         if armings and ended == "unknown":
             so_far = summary.samples - sum(arming.samples for arming in armings)
             armings[-1] = replace(armings[-1], samples=so_far)
-        if trips := [arming.trip for arming in armings if arming.trip]:
-            summary = replace(summary, trip=trips[-1])
+        if tripped := [arming for arming in armings if arming.trip]:
+            summary = replace(summary, trip=tripped[-1].trip, trip_axis=tripped[-1].trip_axis)
             ended = ended if ended == "unknown" else "tripped"
-        first, *swaps = engine.sets
-        return Run(
-            table, first, engine.rig, summary, self._started, ended, tuple(swaps), tuple(armings)
-        )
+        sets = [axis.sets for axis in engine.axes]
+        return assemble(table, sets, engine.rig, (summary, self._started, ended), tuple(armings))

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import math
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -68,6 +68,7 @@ class Profile:
 
 
 Reference: TypeAlias = float | str | PathLike | Profile | Sequence[float] | Floats | None
+References: TypeAlias = Reference | Mapping[str, Reference]  # for every axis, or for those named
 
 _SHAPES: dict[str, Callable[..., Profile]] = {
     "step": Profile.step,
@@ -155,10 +156,14 @@ def _checked(numbers: Any, name: str) -> Floats:
     return array
 
 
-def load_profile(slot: Record, profile: Profile, period: float) -> None:
-    """Fill a `PROFILE` record, whose times are in ticks."""
-    slot["length"] = length = len(profile._times)
-    slot["points"]["tick"][:length] = profile._times / period
-    slot["points"]["value"][:length] = profile._values
+def load_profile(slot: Record, profile: Profile, period: float) -> tuple[Floats, Floats]:
+    """Fill a `PROFILE` record. It points into the arrays that are returned, so keep those."""
+    ticks, values = profile._times / period, np.ascontiguousarray(profile._values, float)
+    slot["length"], slot["ticks"], slot["values"] = (
+        len(ticks),
+        ticks.ctypes.data,
+        values.ctypes.data,
+    )
     slot["repeat_ticks"] = profile._repeat / period
     slot["amplitude"], slot["radians_per_tick"] = profile._amplitude, profile._frequency * period
+    return ticks, values

@@ -2,18 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rstloop.algebra.poly import Floats
-from rstloop.errors import Tripped, located
+from rstloop.errors import InputError, Tripped, located
 from rstloop.files import log
 from rstloop.files.log import Arming as Arming
 from rstloop.files.log import Summary as Summary
 from rstloop.files.schema import convert
 from rstloop.files.text import PathLike
+from rstloop.files.toml import Raw
 from rstloop.plant import ResponsePlant
 from rstloop.rig import Rig
 from rstloop.rst import RST
@@ -36,7 +38,10 @@ class Sample(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """A whole run. `rows` has the log's columns, as in `run.rows.position`."""
+    """A whole run. `rows` has the log's columns, as in `run.rows.position`.
+
+    On a rig with axes, `axes` has a run for each, and `rst` and `swaps` are the first one's.
+    """
 
     rows: np.recarray[Any, Any]
     rst: RST  # the set that it began with
@@ -46,11 +51,17 @@ class Run:
     ended: str  # "finished", "stopped", "tripped" if any arming was, or "unknown" if it was killed
     swaps: tuple[RST, ...] = ()
     armings: tuple[Arming, ...] = ()  # if none is given, the whole run is one
+    axes: dict[str, Run] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         if not self.armings:
-            whole = Arming(0.0, self.summary.samples, self.ended, self.summary.trip)
+            told = self.summary
+            whole = Arming(0.0, told.samples, self.ended, told.trip, trip_axis=told.trip_axis)
             object.__setattr__(self, "armings", (whole,))
+
+    def axis(self, name: str | None = None) -> Run:
+        """The run of one axis. If there is only one, it needs no name."""
+        return self.axes.get(self.rig.axis(name).axis_name or "", self)
 
     @property
     def t(self) -> Floats:
@@ -58,20 +69,21 @@ class Run:
 
     @property
     def uc(self) -> Floats:
-        return np.asarray(self.rows["uc"])
+        return np.asarray(self.axis().rows["uc"])
 
     @property
     def y(self) -> Floats:
-        return np.asarray(self.rows["y"])
+        return np.asarray(self.axis().rows["y"])
 
     @property
     def u(self) -> Floats:
-        return np.asarray(self.rows["u"])
+        return np.asarray(self.axis().rows["u"])
 
     @property
     def trip(self) -> Tripped | None:
         """The last trip, if there was one, even if the loop was armed again after it."""
-        return trip_for(self.summary.trip, self.trip_times[-1] if self.trip_times else 0.0)
+        seconds = self.trip_times[-1] if self.trip_times else 0.0
+        return trip_for(self.summary.trip, seconds, self.summary.trip_axis)
 
     @property
     def trip_times(self) -> list[float]:
@@ -81,6 +93,8 @@ class Run:
 
     def predicted(self) -> Response | None:
         """What the first set's own plant says that y and u should be; None if it has no model."""
+        if self.axes:
+            return self.axis().predicted()
         if (
             self.rst.plant is None
             or isinstance(self.rst.plant, ResponsePlant)
@@ -98,16 +112,15 @@ class Run:
 
         columns, beside = read_columns(path), log.side_file(path)
         with located(path):
-            rows = log.to_rows(columns.names, columns.values)
+            rows = log.to_rows(columns.names, columns.values, axes := log.axes_in(columns.names))
         with located(beside):
             file: log.SideFile = convert(log.read_side_file(path), log.SideFile)
             rig: Rig = convert(file.rig, Rig, beside.parent, "rig")
-            rst, *swaps = (
-                RST.from_raw(table, beside).replace(name=name)
-                for table in (file.controller, *file.swap)
-                for name in [str(table.pop("name", ""))]
-            )
-            return Run(rows, rst, rig, *file.outcome(rows), tuple(swaps), file.arming)
+            if not set(axes) == set(rig.axes or ()) == set(file.axes or ()):
+                raise InputError(f"does not tell of the same axes as the columns of {path}.")
+            tables = [file.axes[name] for name in rig.axes or ()] if file.axes else [file]
+            sets = [_read_sets(table, beside) for table in tables]
+            return assemble(rows, sets, rig, file.outcome(rows), file.arming)
 
     def save(self, path: PathLike) -> None:
         """Write a new log, and the file beside it."""
@@ -119,8 +132,40 @@ class Run:
         save_beside(path, self)
 
 
+def assemble(
+    rows: log.Rows,
+    sets: list[list[RST]],
+    rig: Rig,
+    outcome: tuple[Summary, str, str],
+    armings: tuple[Arming, ...],
+) -> Run:
+    """`sets` has, for each axis, all that were in control."""
+    whole = Run(rows, sets[0][0], rig, *outcome, tuple(sets[0][1:]), armings)
+    axes = {
+        name: replace(whole, rows=log.rows_of(name, rows), rst=rst, rig=axis, swaps=tuple(swaps))
+        for (name, axis), (rst, *swaps) in zip((rig.axes or {}).items(), sets, strict=False)
+    }
+    return replace(whole, axes=axes)
+
+
 def save_beside(path: PathLike, run: Run) -> None:
     """Write all of a run but its rows, beside the log at `path`."""
-    sets = [{"name": rst.name, **rst.to_raw()} for rst in (run.rst, *run.swaps)]
+    axes = {name: _sets_as_raw(axis) for name, axis in run.axes.items()}
+    sets = {"axes": axes} if axes else _sets_as_raw(run)
     outcome = run.summary, run.started, run.ended
     log.write_side_file(path, outcome, run.armings, sets, run.rig.to_raw())
+
+
+def _sets_as_raw(run: Run) -> Raw:
+    first, *swaps = ({"name": rst.name, **rst.to_raw()} for rst in (run.rst, *run.swaps))
+    return {"controller": first, "swap": swaps or None}
+
+
+def _read_sets(sets: log.Sets, beside: Path) -> list[RST]:
+    if sets.controller is None:
+        raise InputError('the key "controller" is missing.')
+    return [
+        RST.from_raw(table, beside).replace(name=name)
+        for table in (sets.controller, *sets.swap)
+        for name in [str(table.pop("name", ""))]
+    ]

@@ -70,14 +70,16 @@ _TEXTS = {
 REASONS = tuple(_TEXTS)
 
 
-def trip_for(reason: str | None, seconds: float) -> Tripped | None:
+def trip_for(reason: str | None, seconds: float, axis: str | None = None) -> Tripped | None:
     if reason not in _TEXTS:
         return None
     what, cause, way_back = _TEXTS[reason]
     if not way_back.endswith("."):
         way_back += " under the rig's [guards]."
+    who, off = (f"{axis} ", "Every axis") if axis else ("", "The output")
     return Tripped(
-        f"tripped ({reason}) at {seconds:.3f} s: {what}. The output is switched off.",
+        f"{who}tripped ({reason}) at {seconds:.3f} s: {what}. {off} is switched off.",
         f"{cause}\n{way_back}",
         reason=reason,
+        axis=axis,
     )

@@ -7,6 +7,7 @@ was last seen, from one program to the next.
 import contextlib
 import hashlib
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 import msgspec
@@ -30,28 +31,50 @@ class _Note(msgspec.Struct):
     moved: bool = False  # the zero has, and no run that depends on it has said so
 
 
-class Zero:
-    """What is known of the zero of the board on a link."""
+class Zeros:
+    """What is known of the zero of each channel of the board on a link, driven or not."""
 
     def __init__(self, rig: Rig, link: Link) -> None:
+        self._link = link
+        self.channels = [Zero(axis, link, number) for number, axis in enumerate(rig.channels)]
+        if link.device_is_simulated and not any(zero.was_noted for zero in self.channels):
+            link.has_restarted = False  # a simulation starts from its true zero
+
+    def before_arming(self, sets: Mapping[int, RST], *, accepted: bool) -> None:
+        """If a zero has moved and this run depends on it, warn or refuse. `sets` is by channel."""
+        for zero in self.channels if self._link.has_restarted else ():
+            zero.lose()
+        self._link.has_restarted = False
+        for channel, rst in () if accepted else sets.items():
+            self.channels[channel].refuse_if_moved(rst)
+        for channel, rst in sets.items():
+            self.channels[channel].arm(rst, accepted=accepted)
+        self.save()
+
+    def save(self) -> None:
+        for zero in self.channels:
+            zero.save()
+
+
+class Zero:
+    def __init__(self, rig: Rig, link: Link, channel: int) -> None:
         self._rig, self._link = rig, link
         self._has_encoder = rig.board.sensor == "encoder"
         self._has_run = self._moved_under_us = False
         name, made = ports.lasting_name(link.path)
-        self._file = _file_for(name) if self._has_encoder and not rig.is_simulated else None
+        self._file = (
+            _file_for(name, channel) if self._has_encoder and not rig.is_simulated else None
+        )
         note = self._load(made)
-        if note is None and link.device_is_simulated:
-            link.has_restarted = False  # a simulation starts from its true zero
+        self.was_noted = note is not None
         self._note, self._saved = note or _Note(made), b""
 
-    def before_arming(self, rst: RST, *, accepted: bool) -> None:
-        """If the zero has moved and this run depends on it, warn or refuse."""
+    def lose(self) -> None:
+        if self._has_encoder:
+            self._note.moved, self._moved_under_us = True, self._has_run
+
+    def arm(self, rst: RST, *, accepted: bool) -> None:
         note, travel = self._note, self._rig.guards.travel
-        if self._link.has_restarted and self._has_encoder:
-            note.moved, self._moved_under_us = True, self._has_run
-        self._link.has_restarted = False
-        if not accepted:
-            self._refuse_moved_zero(rst)
         if note.moved and (accepted or travel or (rst.measure == "position" and rst.s.any())):
             if not accepted and (travel or note.position != 0):
                 warn(
@@ -61,9 +84,8 @@ class Zero:
             note.moved = False
         self._has_run, self._moved_under_us = True, False
         self.see(None)
-        self.save()
 
-    def _refuse_moved_zero(self, rst: RST) -> None:
+    def refuse_if_moved(self, rst: RST) -> None:
         if self._moved_under_us and (rst.measure == "position" or self._rig.guards.travel):
             raise DeviceError(
                 "the device restarted, so the reference and the travel have lost their zero.",
@@ -80,8 +102,9 @@ class Zero:
 
     def _what_happened(self) -> str:
         last, unit = self._note.position, " rad" if self._rig.counts_per_rev else ""
+        where = ", axis ".join(filter(None, [self._link.path, self._rig.axis_name]))
         return (
-            f"{self._link.path}: the board seems to have restarted, so positions and the travel "
+            f"{where}: the board seems to have restarted, so positions and the travel "
             "count from a new zero: where the shaft stood then."
         ) + (f" It was last seen at {last:.4g}{unit} from the old one." if last else "")
 
@@ -105,6 +128,7 @@ class Zero:
         return None
 
 
-def _file_for(board: str) -> Path:
+def _file_for(board: str, channel: int) -> Path:
     home = os.environ.get("XDG_STATE_HOME") or os.path.expanduser("~/.local/state")  # noqa: PTH111
-    return Path(home, "rstloop", f"zero-{hashlib.sha256(os.fsencode(board)).hexdigest()[:16]}.json")
+    name = hashlib.sha256(os.fsencode(board)).hexdigest()[:16] + (f"-{channel}" if channel else "")
+    return Path(home, "rstloop", f"zero-{name}.json")

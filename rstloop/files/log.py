@@ -1,6 +1,7 @@
 """Our log: plain CSV, with a TOML file beside it that says what ran and how it ended.
 
 Columns and keys may be added without a new format, so a reader takes fewer and more than it knows.
+In the log of a rig with axes, each axis has its columns under its name, as in `left.uc`.
 """
 
 from __future__ import annotations
@@ -8,7 +9,7 @@ from __future__ import annotations
 import contextlib
 import os
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -28,29 +29,75 @@ SIGNALS = ("t", "uc", "y", "u")  # every log starts with these, and is known by 
 # The other columns, each with what it holds in a log that lacks it. NaN means "not known".
 OPTIONAL = {"position": np.nan, "u_applied": np.nan, "late": False, "lost": False}
 COLUMNS = np.dtype([(name, type(OPTIONAL.get(name, 0.0))) for name in (*SIGNALS, *OPTIONAL)])
-EXCITED_COLUMNS = np.dtype([*COLUMNS.descr, ("excitation", float)])  # only of a run that has one
 FLAGS = tuple(name for name, absent in OPTIONAL.items() if absent is False)
+SHARED = ("t", *FLAGS)  # by all the axes
 DEVICE_COLUMNS = ("t", "y", "u", "position")  # of a simulated device's log of the truth
 
 _ROWS_AT_ONCE = 2000  # so that formatting never holds the GIL, or much memory, for long
+
+
+def columns_with(*extra: str) -> np.dtype[np.void]:
+    """Those of one axis, in a run that has an `excitation`, say."""
+    return np.dtype([*COLUMNS.descr, *((name, float) for name in extra)])
 
 
 def is_own_log(names: Sequence[str]) -> bool:
     return tuple(names[: len(SIGNALS)]) == SIGNALS
 
 
-def to_rows(names: Sequence[str], values: Floats) -> Rows:
-    """`COLUMNS`, and after them any other column that has a plain name of its own."""
-    for name in SIGNALS:
-        if name not in names:
+def axes_in(names: Sequence[str]) -> list[str]:
+    """The axes whose log has these columns; none if it is of a rig without any."""
+    if "uc" in names or "t" not in names:
+        return []
+    axes = [name.removesuffix(".uc") for name in names if name.endswith(".uc")]
+    return [a for a in dict.fromkeys(axes) if all(column(a, name) in names for name in SIGNALS)]
+
+
+def column(axis: str | None, name: str) -> str:
+    return name if not axis or name in SHARED else f"{axis}.{name}"
+
+
+def joined(axes: Mapping[str, Any]) -> Any:
+    """The rows of several axes side by side: `t`, each one's own columns, and the flags."""
+    first = next(iter(axes.values()))
+    columns = {"t": first["t"]}
+    for axis, rows in axes.items():
+        columns |= {f"{axis}.{n}": rows[n] for n in rows.dtype.names if n not in SHARED}
+    return _table(columns | {name: first[name] for name in FLAGS})
+
+
+def rows_of(axis: str, rows: Any) -> Rows:
+    """One axis's part of joined rows, as its log alone would be."""
+    own = [
+        name.removeprefix(f"{axis}.") for name in rows.dtype.names if name.startswith(f"{axis}.")
+    ]
+    return _table({name: rows[column(axis, name)] for name in (*SIGNALS, *OPTIONAL, *own)})
+
+
+def _table(columns: Mapping[str, Any]) -> Rows:
+    rows = np.recarray(len(columns["t"]), [(name, x.dtype) for name, x in columns.items()])
+    for name, values in columns.items():
+        rows[name] = values
+    return rows
+
+
+def to_rows(names: Sequence[str], values: Floats, axes: Sequence[str] = ()) -> Rows:
+    """`COLUMNS` for each axis, and after them any other column with a plain name of its own."""
+    known = {column(a, name): name for a in axes or [""] for name in (*SIGNALS, *OPTIONAL)}
+    for name, signal in known.items():
+        if signal in SIGNALS and name not in names:
             raise InputError(f"is not the log of a run: it has no column {name}.")
-    plain = [name for name in names if re.fullmatch(r"[^\W\d][\w.]*", name)]
-    if twice := [name for name in plain if names.count(name) > 1 and name in (*SIGNALS, *OPTIONAL)]:
-        raise InputError(f'has two columns named "{twice[0]}".', "Remove one, or rename it.")
-    others = [(n, float) for n in plain if names.count(n) == 1 and n not in (*SIGNALS, *OPTIONAL)]
-    rows = np.recarray(len(values), COLUMNS.descr + others)
-    for name in rows.dtype.names or ():
-        rows[name] = values[:, names.index(name)] if name in names else OPTIONAL[name]
+        if names.count(name) > 1:
+            raise InputError(f'has two columns named "{name}".', "Remove one, or rename it.")
+    plain = [
+        n for n in names if re.fullmatch(r"[^\W\d](?:[\w-]*\.)*\w*", n) and names.count(n) == 1
+    ]
+    types = {name: COLUMNS[signal] for name, signal in known.items()}
+    order = plain if axes else []  # as it was written
+    columns = dict.fromkeys([*order, *known, *plain])
+    rows = np.recarray(len(values), [(name, types.get(name, float)) for name in columns])
+    for name in columns:
+        rows[name] = values[:, names.index(name)] if name in names else OPTIONAL[known[name]]
     return rows
 
 
@@ -116,9 +163,10 @@ class Summary:
     trip: str | None
     latency_us: dict[str, int]  # p50, p99 and max, from a sample to its command's arrival
     latency_histogram: dict[int, int] = field(repr=False)  # commands, by µs to two digits
+    trip_axis: str | None = None  # the one that tripped, on a rig with axes
 
     @classmethod
-    def of(cls, samples: int, trip: str | None, per_us: Any, **counts: int) -> Summary:
+    def of(cls, samples: int, trip: str | None, per_us: Any, **counts: Any) -> Summary:
         """`per_us[n]` is how many commands took n µs."""
         taken = np.flatnonzero(per_us)
         below = np.cumsum(per_us[taken])
@@ -133,7 +181,8 @@ class Summary:
         return cls(samples, trip=trip, latency_us=latency, latency_histogram=histogram, **counts)
 
     def to_json(self) -> dict[str, Any]:
-        return {key: value for key, value in asdict(self).items() if key != "latency_histogram"}
+        left_out = ("latency_histogram",) if self.trip_axis else ("latency_histogram", "trip_axis")
+        return {key: value for key, value in asdict(self).items() if key not in left_out}
 
 
 @dataclass(frozen=True)
@@ -145,6 +194,7 @@ class Arming:
     ended: str
     trip: str | None = None
     pause: float = 0.0  # seconds by the wall clock, since the arming before it ended
+    trip_axis: str | None = None
 
 
 class _Outline(Table, frozen=True, kw_only=True, forbid_unknown_fields=False):
@@ -155,13 +205,19 @@ class _Outline(Table, frozen=True, kw_only=True, forbid_unknown_fields=False):
     latency_histogram: list[tuple[int, int]]
 
 
-class SideFile(Table, frozen=True, kw_only=True, forbid_unknown_fields=False):
+class Sets(Table, frozen=True, kw_only=True, forbid_unknown_fields=False):
+    """What ran on one axis."""
+
+    controller: Raw | None = None  # as in a controller file, with a `name` too
+    swap: tuple[Raw, ...] = ()
+
+
+class SideFile(Sets, frozen=True, kw_only=True, forbid_unknown_fields=False):
     """An unknown key is passed over, except in a set or the rig, where it would change what ran."""
 
     run: Raw
     arming: tuple[Arming, ...] = ()
-    controller: Raw  # as in a controller file, with a `name` too
-    swap: tuple[Raw, ...] = ()
+    axes: dict[str, Sets] | None = None  # in place of `controller` and `swap`
     rig: Raw
 
     def outcome(self, rows: Rows) -> tuple[Summary, str, str]:
@@ -191,7 +247,7 @@ def write_side_file(
     log: PathLike,
     outcome: tuple[Summary, str, str],
     armings: Sequence[Arming],
-    sets: Sequence[Raw],
+    sets: Raw,
     rig: Raw,
 ) -> None:
     if not Path(log).is_file():  # a pipe or a terminal has nothing beside it
@@ -201,8 +257,7 @@ def write_side_file(
     table = {
         "run": {"started": started, "ended": ended, **summary.to_json(), **histogram},
         "arming": [asdict(arming) for arming in armings] if armings[1:] else None,
-        "controller": sets[0],
-        "swap": sets[1:] or None,
+        **sets,
         "rig": rig,
     }
     write_toml(side_file(log), table, f"What ran in {Path(log).name}, and how it ended.")

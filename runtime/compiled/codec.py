@@ -5,26 +5,36 @@ import zlib
 import numpy as np
 
 from rstloop.firmware_bridge import protocol
-from rstloop.firmware_bridge.protocol import CRC_SIZE, KIND_AT, MAX_FRAME, Kind, frame_size, places
+from rstloop.firmware_bridge.protocol import CRC_SIZE, KIND_AT, MAX_CHANNELS, MAX_FRAME, Kind
 from rstloop.runtime.compiled.jit import Record, Records, compiled, layout
 
 BUFFER = 1024
 INCOMPLETE, DISCARDED = 0, -1  # what `take_byte` returns when it has no frame's kind
 
-SAMPLE = layout(**dict.fromkeys(protocol.Sampled._fields[:-1], int))
+READING = layout(counts=int, duty=int, status=int)
+SAMPLE = layout(tick=int, latency_us=int, status=int, channels=(READING, MAX_CHANNELS))
 RECEIVER = layout(
+    channels=int,
     length=int,
     sample=SAMPLE,
     frame=(np.uint8, MAX_FRAME + 1),
     inbox=(np.uint8, BUFFER),
 )
-SENDER = layout(length=int, outbox=(np.uint8, BUFFER))
+SENDER = layout(
+    channels=int, duties=(np.int64, MAX_CHANNELS), length=int, outbox=(np.uint8, BUFFER)
+)
 
 _SAMPLE, _IDENTITY, _COMMAND = int(Kind.SAMPLE), int(Kind.IDENTITY), int(Kind.COMMAND)
-_SAMPLE_LENGTH, _IDENTITY_LENGTH, _COMMAND_LENGTH = (  # before the zero
-    frame_size(message) - 1 for message in (protocol.Sampled, protocol.Identity, protocol.Command)
+_IDENTITY_LENGTH = protocol.frame_size(protocol.Identity) - 1  # before the zero
+_SAMPLE_LENGTHS, _COMMAND_LENGTHS = (  # by the number of channels
+    np.array([protocol.frame_size(message, n) - 1 for n in range(MAX_CHANNELS + 1)])
+    for message in (protocol.Sampled, protocol.Command)
 )
-_IN_SAMPLE, _IN_COMMAND = places(protocol.Sampled), places(protocol.Command)
+_IN_SAMPLE, _IN_COMMAND = protocol.places(protocol.Sampled), protocol.places(protocol.Command)
+_IN_READINGS, _IN_DUTIES = (
+    tuple(protocol.axis_places(message, channel) for channel in range(MAX_CHANNELS))
+    for message in (protocol.Sampled, protocol.Command)
+)
 _ONES = 0xFFFFFFFF
 _CRC_TABLE = np.array([zlib.crc32(bytes([byte]), _ONES) ^ _ONES for byte in range(256)], np.int64)
 _RESERVED = 64  # so that a clogged port never keeps DISARM out of the outbox
@@ -41,37 +51,43 @@ def take_byte(receiver: Record, byte: int) -> int:
     receiver.length = 0
     if length == 0:
         return INCOMPLETE
-    if length not in (_SAMPLE_LENGTH, _IDENTITY_LENGTH) or not _unstuff(frame, length):
+    is_sample = length == _SAMPLE_LENGTHS[receiver.channels]
+    if not (is_sample or length == _IDENTITY_LENGTH) or not _unstuff(frame, length):
         return DISCARDED
     if _crc(frame, KIND_AT, length - CRC_SIZE) != _get(frame, (length - CRC_SIZE, CRC_SIZE, False)):
         return DISCARDED
-    if frame[KIND_AT] == _SAMPLE and length == _SAMPLE_LENGTH:
-        _unpack(frame, receiver.sample)
+    if frame[KIND_AT] == _SAMPLE and is_sample:
+        _unpack(frame, receiver.sample, receiver.channels)
         return _SAMPLE
     return _IDENTITY if frame[KIND_AT] == _IDENTITY and length == _IDENTITY_LENGTH else DISCARDED
 
 
 @compiled
-def _unpack(frame: Records, sample: Record) -> None:
+def _unpack(frame: Records, sample: Record, channels: int) -> None:
     sample.tick = _get(frame, _IN_SAMPLE.tick)
-    sample.counts = _get(frame, _IN_SAMPLE.counts)
-    sample.duty = _get(frame, _IN_SAMPLE.duty)
     sample.latency_us = _get(frame, _IN_SAMPLE.latency_us)
     sample.status = _get(frame, _IN_SAMPLE.status)
+    for channel in range(channels):
+        reading, places = sample.channels[channel], _IN_READINGS[channel]
+        reading.counts = _get(frame, places.counts)
+        reading.duty = _get(frame, places.duty)
+        reading.status = _get(frame, places.status)
 
 
 @compiled
-def put_command(sender: Record, tick: int, duty: int) -> None:
-    out, start = sender.outbox, sender.length
+def put_command(sender: Record, tick: int) -> None:
+    """Command the sender's `duties` for that tick."""
+    out, start, length = sender.outbox, sender.length, _COMMAND_LENGTHS[sender.channels]
     if start > BUFFER - _RESERVED:
         return
-    crc_at = _COMMAND_LENGTH - CRC_SIZE
+    crc_at = length - CRC_SIZE
     out[start + KIND_AT] = _COMMAND
     _put(out, start, _IN_COMMAND.tick, tick)
-    _put(out, start, _IN_COMMAND.duty, duty)
+    for channel in range(sender.channels):
+        _put(out, start, _IN_DUTIES[channel].duty, sender.duties[channel])
     _put(out, start, (crc_at, CRC_SIZE, False), _crc(out, start + KIND_AT, start + crc_at))
-    _stuff(out, start, start + _COMMAND_LENGTH)
-    sender.length = start + _COMMAND_LENGTH + 1
+    _stuff(out, start, start + length)
+    sender.length = start + length + 1
 
 
 @compiled

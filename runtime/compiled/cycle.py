@@ -4,6 +4,7 @@ import numpy as np
 
 from rstloop.firmware_bridge import protocol
 from rstloop.runtime.compiled import guards
+from rstloop.runtime.compiled.axis import BEAT, duty_of, prime, row_at, sense, step_axis
 from rstloop.runtime.compiled.codec import (
     DISCARDED,
     RECEIVER,
@@ -14,60 +15,33 @@ from rstloop.runtime.compiled.codec import (
     wrap,
 )
 from rstloop.runtime.compiled.endings import Ending
-from rstloop.runtime.compiled.excitation import EXCITATION, next_excitation, watch_answer
 from rstloop.runtime.compiled.intrinsics import store_release
-from rstloop.runtime.compiled.jit import Record, compiled, layout
-from rstloop.runtime.compiled.oscillation import OSCILLATION, watch_oscillation
-from rstloop.runtime.compiled.profiles import REFERENCE, next_reference
-from rstloop.runtime.compiled.reversal import REVERSAL, watch_reversal
-from rstloop.runtime.compiled.ring import RING, RING_ROWS, TALLY
-from rstloop.runtime.compiled.sets import SETS, active_bank, control, start_at_rest
-from rstloop.runtime.compiled.stall import STALL, watch_stall
-from rstloop.runtime.compiled.watching import TICK
+from rstloop.runtime.compiled.jit import Record, Records, compiled, layout
+from rstloop.runtime.compiled.orders import ORDERS, current_orders
+from rstloop.runtime.compiled.ring import RING, TALLY
 
 SETTINGS = layout(
     period=float,
     io_delay=int,
-    measures_speed=np.bool_,
-    count_size=float,
-    supply=float,
     longest_gap=int,
     reference_timeout=int,
     heeds_reset=np.bool_,
 )
-SENSOR = layout(
-    counts=int,  # as last received
-    unwrapped=int,  # the same, from the rig's zero and without the wrap
-)
 # All that starts afresh each time the loop is armed.
 RUN = layout(
     ending=int,
+    culprit=int,  # the number of the axis that tripped, from 1; 0 if none did
     primed=np.bool_,
-    tick=int,  # the next to be handled
-    first_tick=int,  # of control
+    beat=BEAT,  # between samples, the next to be handled
     last_tick=int,
     heard=int,
     unseen_us=int,  # the host's own time, which a device in lock-step cannot measure
-    now=TICK,
-    stall=STALL,
-    reversal=REVERSAL,
-    oscillation=OSCILLATION,
     lateness=guards.LATENESS,
-    speed=guards.SPEED,
-    travel=guards.TRAVEL,
     receiver=RECEIVER,
     sender=SENDER,
 )
-LOOP = layout(
-    settings=SETTINGS,
-    sensor=SENSOR,
-    run=RUN,
-    tally=TALLY,
-    ring=RING,
-    sets=SETS,
-    reference=REFERENCE,
-    excitation=EXCITATION,
-)
+# What the axes share. They are an array of `AXIS` beside it.
+LOOP = layout(settings=SETTINGS, run=RUN, orders=ORDERS, ring=RING, tally=TALLY)
 
 _SAMPLE, _IDENTITY = int(protocol.Kind.SAMPLE), int(protocol.Kind.IDENTITY)
 _ARMED, _ON_TIME = int(protocol.Status.ARMED), int(protocol.Status.ON_TIME)
@@ -80,7 +54,7 @@ _DISARM = np.frombuffer(protocol.DISARMING, np.uint8)
 
 
 @compiled
-def receive(loop: Record, length: int) -> None:
+def receive(loop: Record, axes: Records, length: int) -> None:
     """Act on that many bytes in the inbox. The answers go to the outbox."""
     run = loop.run
     for i in range(length):
@@ -88,7 +62,7 @@ def receive(loop: Record, length: int) -> None:
             return
         kind = take_byte(run.receiver, run.receiver.inbox[i])
         if kind == _SAMPLE:
-            _answer(loop, run.receiver.sample)
+            _answer(loop, axes, run.receiver.sample)
         elif kind == _IDENTITY and loop.settings.heeds_reset:
             end(run, Ending.DEVICE_RESET)
         elif kind == DISCARDED:
@@ -106,107 +80,65 @@ def end(run: Record, ending: Ending) -> None:
 @compiled
 def seconds_until_overdue(loop: Record) -> float:
     """The samples end a run at its duration. If none comes for this long, the silence must."""
-    return float((loop.run.last_tick + 2 - loop.run.tick) * loop.settings.period + GRACE)
+    return float((loop.run.last_tick + 2 - loop.run.beat.tick) * loop.settings.period + GRACE)
 
 
 @compiled
-def _answer(loop: Record, sample: Record) -> None:
-    """Step once for each tick since the last sample, on a straight line through the lost ones."""
-    run, sensor = loop.run, loop.sensor
-    ticks = wrap(sample.tick - run.tick, 16) + 1
-    if run.primed and ticks < -_STALE:  # a line keeps its order, so the tick has wrapped
-        ticks += 1 << 16
-    if ticks < 0 or (ticks == 0 and run.primed):
+def _answer(loop: Record, axes: Records, sample: Record) -> None:
+    """Step once for each tick since the last sample."""
+    run, beat = loop.run, loop.run.beat
+    gap = wrap(sample.tick - beat.tick, 16) + 1
+    if run.primed and gap < -_STALE:  # a line keeps its order, so the tick has wrapped
+        gap += 1 << 16
+    if gap < 0 or (gap == 0 and run.primed):
         loop.tally.bad_frames += 1
         return
-    if ticks > loop.settings.longest_gap:
+    if gap > loop.settings.longest_gap:
         end(run, Ending.LINK_LOST)
         return
     run.heard += 1
     end(run, _device_fault(sample.status))
-    _tally(loop, sample)
-    moved = wrap(sample.counts - sensor.counts, 32)
-    sensor.counts, sensor.unwrapped = sample.counts, sensor.unwrapped + moved
-    if not run.primed:
-        _prime(loop, ticks)
-        moved = 0
-    for to_go in range(ticks - 1, -1, -1):
-        _tick(loop, sample, sensor.unwrapped - moved * to_go / ticks, moved / ticks, to_go > 0)
+    _tally(loop, axes, sample)
+    for axis in axes:
+        sense(axis, sample.channels[axis.settings.channel])
+        if not run.primed:
+            prime(axis, gap)
+    run.primed, beat.gap = True, gap
+    for to_go in range(gap - 1, -1, -1):
+        is_due = to_go == 0 and beat.tick >= max(loop.settings.io_delay, 1)
+        beat.to_go, beat.late = to_go, is_due and not sample.status & _ON_TIME
+        _tick(loop, axes)
         if run.ending:
             return
 
 
 @compiled
-def _prime(loop: Record, ticks: int) -> None:
-    position, travel = float(loop.sensor.unwrapped), loop.run.travel
-    loop.run.primed = True
-    if loop.settings.measures_speed:  # if the priming sample was lost, no speed is known yet
-        loop.run.first_tick = ticks
-    travel.lowest = position - guards.QUANTUM if position < travel.low else travel.low
-    travel.highest = position + guards.QUANTUM if position > travel.high else travel.high
-
-
-@compiled
-def _tick(loop: Record, sample: Record, position: float, moved: float, lost: bool) -> None:
-    settings, run, ring = loop.settings, loop.run, loop.ring
-    row = ring.rows[ring.written % RING_ROWS]
-    row.position = position * settings.count_size
-    row.y = (
-        moved * settings.count_size / settings.period if settings.measures_speed else row.position
-    )
-    row.uc = next_reference(loop.reference, 0.0 if settings.measures_speed else row.y)
-    row.lost = lost
-    row.late = not lost and run.tick >= max(settings.io_delay, 1) and not sample.status & _ON_TIME
-    row.u_applied = sample.duty * settings.supply / protocol.FULL_DUTY
-
-    if run.tick == run.first_tick:
-        start_at_rest(loop.sets, ring.written, row.y)
-    row.u = row.excitation = 0.0
-    if run.tick >= run.first_tick:
-        row.excitation = next_excitation(loop.excitation, ring.written)
-        row.u = control(loop.sets, ring.written, row.uc, row.y, row.excitation)
-    _guard(loop, row, position, moved)
-    if run.ending:
-        row.u = 0.0
-    elif not lost:
-        duty = round(row.u / settings.supply * protocol.FULL_DUTY)
-        put_command(run.sender, run.tick + settings.io_delay, duty)
-
-    loop.tally.late += row.late
-    loop.tally.lost += lost
-    store_release(ring, "written", ring.written + 1)
-    if run.tick == run.last_tick:
-        end(run, Ending.FINISHED)
-    run.tick += 1
-
-
-@compiled
-def _guard(loop: Record, row: Record, position: float, moved: float) -> None:
-    run, settings = loop.run, loop.settings
-    # In a speed loop, that is the counts of one second.
-    to_go = row.uc / settings.count_size - (0.0 if settings.measures_speed else position)
-    end(run, guards.watch_travel(run.travel, position, to_go))
-    end(run, guards.watch_speed(run.speed, moved))
-    if not row.lost:
-        end(run, guards.watch_lateness(run.lateness, row.late))
-    if loop.reference.age > loop.settings.reference_timeout:
+def _tick(loop: Record, axes: Records) -> None:
+    run, beat, lost = loop.run, loop.run.beat, loop.run.beat.to_go > 0
+    beat.row, orders = loop.ring.written, current_orders(loop.orders)
+    for number in range(len(axes)):
+        trip = step_axis(axes[number], orders.axes[number], beat)
+        if trip != Ending.RUNNING and not run.ending:
+            run.culprit = number + 1
+            end(run, trip)
+    if not lost:
+        end(run, guards.watch_lateness(run.lateness, beat.late))
+    if loop.orders.age > loop.settings.reference_timeout:
         end(run, Ending.REFERENCE_TIMEOUT)
-    _note_tick(loop, row, position)
-    expected = active_bank(loop.sets).expectation
-    end(run, watch_stall(run.stall, run.now, expected))
-    end(run, watch_answer(loop.excitation, loop.ring.written, position))
-    end(run, watch_reversal(run.reversal, run.now, expected))
-    end(run, watch_oscillation(run.oscillation, run.now, expected))
 
+    for axis in axes:
+        if run.ending:
+            row_at(axis, beat).u = 0.0
+        run.sender.duties[axis.settings.channel] = duty_of(axis, beat)
+    if not (run.ending or lost):
+        put_command(run.sender, beat.tick + loop.settings.io_delay)
 
-@compiled
-def _note_tick(loop: Record, row: Record, position: float) -> None:
-    settings, low, high = loop.settings, loop.sets.low, loop.sets.high
-    now, near = loop.run.now, 1e-9 * (high - low)
-    now.limit = high if row.u > high - near else low if row.u < low + near else 0.0
-    now.u, now.y, now.position = row.u, row.y, position
-    wanted = row.uc / settings.count_size
-    now.wanted = now.wanted + wanted * settings.period if settings.measures_speed else wanted
+    loop.tally.late += beat.late
+    loop.tally.lost += lost
+    store_release(loop.ring, "written", beat.row + 1)
+    if beat.tick == run.last_tick:
+        end(run, Ending.FINISHED)
+    beat.tick += 1
 
 
 @compiled
@@ -221,10 +153,12 @@ def _device_fault(status: int) -> Ending:
 
 
 @compiled
-def _tally(loop: Record, sample: Record) -> None:
-    tally = loop.tally
+def _tally(loop: Record, axes: Records, sample: Record) -> None:
+    tally, flags = loop.tally, 0
+    for axis in axes:
+        flags |= sample.channels[axis.settings.channel].status
     tally.bad_frames += sample.status & _BAD_FRAME != 0
-    tally.miscounts += sample.status & _MISCOUNT != 0
+    tally.miscounts += flags & _MISCOUNT != 0
     if sample.latency_us != protocol.NO_LATENCY:
         tally.latencies_us[
             min(sample.latency_us + loop.run.unseen_us, protocol.NO_LATENCY - 1)

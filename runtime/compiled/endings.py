@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from rstloop.runtime.compiled.jit import compiled
+
 
 class Ending(IntEnum):
     RUNNING = 0
@@ -19,3 +21,8 @@ class Ending(IntEnum):
     FIRMWARE_HUNG = 12
     REFERENCE_TIMEOUT = 13
     OSCILLATION = 14
+
+
+@compiled
+def first_of(earlier: Ending, later: Ending) -> Ending:
+    return later if earlier == Ending.RUNNING else earlier

@@ -71,6 +71,18 @@ def address_of(_typing: Any, record: Any, field: Any) -> Any:
     return types.intp(record, field), generate
 
 
+@_intrinsic
+def float_at(_typing: Any, address: Any, index: Any) -> Any:
+    """An element of an array of float64 that is known only by its address."""
+
+    def generate(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        offset = builder.mul(values[1], values[1].type(8))
+        place = builder.inttoptr(builder.add(values[0], offset), ir.DoubleType().as_pointer())
+        return builder.load(place)
+
+    return types.float64(types.int64, types.int64), generate
+
+
 def _pointer(builder: Any, value: Any, record: Any, field: Any) -> Any:
     offset = record.offset(field.literal_value)
     return cgutils.get_record_member(builder, value, offset, ir.IntType(64))

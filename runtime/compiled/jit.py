@@ -1,6 +1,7 @@
 """The one decorator that compiles everything."""
 
 import contextlib
+import mmap
 from collections.abc import Callable
 from typing import Any, TypeAlias, TypeVar
 
@@ -17,6 +18,11 @@ def layout(**fields: Any) -> np.dtype[np.void]:
     """A record's type. A field is a type, or a (type, length) pair for an array."""
     # On Windows, numpy before 2.0 takes `int` for 32 bits.
     return np.dtype([(name, np.int64 if f is int else f) for name, f in fields.items()], align=True)
+
+
+def zeroed(count: int, record: np.dtype[np.void]) -> Records:
+    """Records whose pages take memory only once touched. numpy would ask for pages of 2 MB."""
+    return np.frombuffer(mmap.mmap(-1, count * record.itemsize, access=mmap.ACCESS_COPY), record)
 
 
 def compiled(function: F) -> F:

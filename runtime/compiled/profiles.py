@@ -1,47 +1,37 @@
-"""The reference at each tick: straight lines through points, which may repeat, plus a sine.
-
-Python hands over a new profile through three buffers, so that neither side ever waits. It owns
-`back`, the loop owns `front`, and each exchanges its own for the `middle` one.
-"""
+"""The reference at each tick: straight lines through points, which may repeat, plus a sine."""
 
 import math
 
-from rstloop.limits import MAX_REFERENCE_POINTS
-from rstloop.runtime.compiled.intrinsics import exchange, load_acquire
+from rstloop.runtime.compiled.intrinsics import float_at
 from rstloop.runtime.compiled.jit import Record, compiled, layout
 
-FRESH = 4  # added to `middle` while the loop has not taken it
-
-POINT = layout(tick=float, value=float)
 PROFILE = layout(
     length=int,  # 0 holds the output where it was
+    ticks=int,  # the addresses of two arrays, which Python keeps for as long as a slot names them
+    values=int,
     repeat_ticks=float,
     amplitude=float,
     radians_per_tick=float,
-    points=(POINT, MAX_REFERENCE_POINTS),  # pages that are never touched take no memory
 )
 REFERENCE = layout(
-    front=int,
-    middle=int,
-    back=int,
+    number=int,  # of the order that is being followed
     age=int,
     cursor=int,
     held=float,
-    profiles=(PROFILE, 3),
 )
 
 _ROUNDING = 1e-6  # of a tick: a jump at 0.3 s is at tick 3 of a period of 0.1 s
 
 
 @compiled
-def next_reference(reference: Record, staying: float) -> float:
+def next_reference(reference: Record, order: Record, staying: float) -> float:
     """`staying` is the reference that would keep the shaft where it is now."""
-    if load_acquire(reference, "middle") >= FRESH:
-        reference.front = exchange(reference, "middle", reference.front) - FRESH
+    if order.number != reference.number:
+        reference.number = order.number
         reference.age = reference.cursor = 0
     if reference.age == 0:
         reference.held = staying
-    profile, tick = reference.profiles[reference.front], float(reference.age)
+    profile, tick = order.profile, float(reference.age)
     reference.age += 1
     value: float = reference.held if profile.length == 0 else _on_lines(reference, profile, tick)
     if profile.amplitude:
@@ -51,15 +41,16 @@ def next_reference(reference: Record, staying: float) -> float:
 
 @compiled
 def _on_lines(reference: Record, profile: Record, tick: float) -> float:
-    points = profile.points
+    ticks, values = profile.ticks, profile.values
     if profile.repeat_ticks:
         tick -= profile.repeat_ticks * math.floor((tick + _ROUNDING) / profile.repeat_ticks)
-    at = reference.cursor if points[reference.cursor].tick <= tick + _ROUNDING else 0
-    while at + 1 < profile.length and points[at + 1].tick <= tick + _ROUNDING:
+    at = reference.cursor if float_at(ticks, reference.cursor) <= tick + _ROUNDING else 0
+    while at + 1 < profile.length and float_at(ticks, at + 1) <= tick + _ROUNDING:
         at += 1
     reference.cursor = at
-    value: float = points[at].value
-    if at + 1 < profile.length and tick > points[at].tick + _ROUNDING:
-        start, end = points[at], points[at + 1]
-        value += (end.value - start.value) * (tick - start.tick) / (end.tick - start.tick)
+    start: float = float_at(ticks, at)
+    value: float = float_at(values, at)
+    if at + 1 < profile.length and tick > start + _ROUNDING:
+        rise, length = float_at(values, at + 1) - value, float_at(ticks, at + 1) - start
+        value += rise * (tick - start) / length
     return value

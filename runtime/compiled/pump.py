@@ -40,7 +40,7 @@ _LONGEST_WAIT_MS = 60_000
 
 
 @compiled
-def pump(loops: Records, ports: Records) -> None:
+def pump(loops: Records, axes: Records, ports: Records) -> None:
     """Arm the device, and run until something ends the run. The last thing written disarms it."""
     loop, port = loops[0], ports[0]
     run = loop.run
@@ -58,12 +58,12 @@ def pump(loops: Records, ports: Records) -> None:
         if port.wake.revents:
             end(run, Ending.STOPPED)
         elif port.serial.revents:
-            _take(loop, port)
+            _take(loop, axes, port)
         _flush(run, port)
         if run.heard > heard:
             if port.lockstep:
                 run.unseen_us = (_now(port) - woke + 999) // 1000
-                _wait_for_python(loop, port)
+                _wait_for_python(loop, axes, port)
             heard_at = _now(port)
         elif woke - heard_at >= patience:
             end(run, Ending.LINK_LOST)
@@ -80,10 +80,10 @@ def _wait(run: Record, port: Record, timeout_ns: int) -> None:
 
 
 @compiled
-def _take(loop: Record, port: Record) -> None:
+def _take(loop: Record, axes: Records, port: Record) -> None:
     length = _read(port.serial.fd, address_of(loop.run.receiver, "inbox"), BUFFER)
     if length > 0:
-        receive(loop, length)
+        receive(loop, axes, length)
     elif port.serial.revents & _HUNG_UP or _failed(length):
         end(loop.run, Ending.LINK_LOST)
 
@@ -108,14 +108,22 @@ def _failed(result: int) -> bool:
 
 
 @compiled
-def _wait_for_python(loop: Record, port: Record) -> None:
-    """In lock-step, time stands still until the log has room and the excitation has a value."""
-    ring, excitation = loop.ring, loop.excitation
+def _wait_for_python(loop: Record, axes: Records, port: Record) -> None:
+    """In lock-step, time stands still until the log has room and each excitation has a value."""
+    ring = loop.ring
     while ring.written - load_acquire(ring, "read") > RING_ROWS // 2 or (
-        excitation.is_used and not has_more(excitation) and not loop.run.ending
+        _lacks_excitation(axes) and not loop.run.ending
     ):
         if _poll(address_of(port, "wake"), 1, 1) > 0:
             return
+
+
+@compiled
+def _lacks_excitation(axes: Records) -> bool:
+    lacks = False
+    for axis in axes:
+        lacks |= axis.excitation.is_used and not has_more(axis.excitation)
+    return lacks
 
 
 @compiled

@@ -17,10 +17,10 @@ ROW = layout(
     lost=np.bool_,
     excitation=float,
 )
+# Each axis has its rows, and these count those of all.
 RING = layout(
     written=int,
     read=int,  # in lock-step the loop waits rather than overwrite a row that has not been read
-    rows=(ROW, RING_ROWS),
 )
 TALLY = layout(
     late=int,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from rstloop import RST, InputError
-from rstloop.files.log import COLUMNS, EXCITED_COLUMNS
+from rstloop.files.log import COLUMNS, columns_with
 from rstloop.recordings.record import read_record
 from rstloop.recordings.reference import read_reference
 from rstloop.runtime import Run
@@ -34,7 +34,7 @@ def log_with(tmp_path):
 
 
 def test_the_loop_fills_every_column_of_the_log():
-    assert EXCITED_COLUMNS.descr[1:] == [(name, ROW[name].str) for name in ROW.names]
+    assert columns_with("excitation").descr[1:] == [(name, ROW[name].str) for name in ROW.names]
 
 
 def test_a_missing_signal_is_unknown_and_a_missing_flag_is_off(log_with):

@@ -22,13 +22,15 @@ samples = st.builds(
 )
 
 
-def compiled_decoder(data):
-    receiver = np.zeros(1, codec.RECEIVER)[0]
-    return [
-        Sampled(*receiver["sample"].item())
-        for byte in data
-        if codec.take_byte(receiver, byte) == Kind.SAMPLE
-    ]
+def compiled_decoder(data, channels=1):
+    receiver, found = np.zeros(1, codec.RECEIVER)[0], []
+    receiver["channels"] = channels
+    for byte in data:
+        if codec.take_byte(receiver, byte) == Kind.SAMPLE:
+            tick, latency, status, readings = receiver["sample"].item()
+            (counts, duty, _), *further = readings[:channels].tolist()
+            found.append(Sampled(tick, counts, duty, latency, status, tuple(further)))
+    return found
 
 
 def python_decoder(data):
@@ -43,11 +45,19 @@ def test_it_reads_the_good_vectors_and_discards_the_bad():
     assert compiled_decoder(data) == [Sampled(**vector["fields"]) for vector in good] != []
 
 
-@given(ticks, duties)
-def test_a_command_has_the_same_bytes_from_both(tick, duty):
+@given(ticks, st.lists(duties, min_size=1, max_size=4))
+def test_a_command_has_the_same_bytes_from_both(tick, each):
     sender = np.zeros(1, codec.SENDER)[0]
-    codec.put_command(sender, tick + 3 * 65536, duty)
-    assert sender["outbox"][: sender["length"]].tobytes() == encode(Command(tick, duty))
+    sender["channels"], sender["duties"][: len(each)] = len(each), each
+    codec.put_command(sender, tick + 3 * 65536)
+    assert sender["outbox"][: sender["length"]].tobytes() == encode(Command.of(tick, each))
+
+
+@given(samples, st.lists(samples, max_size=3))
+def test_it_reads_every_axis_and_only_samples_with_as_many_as_it_runs(first, others):
+    sample = first._replace(further=tuple((x.counts, x.duty, x.status) for x in others))
+    found = [compiled_decoder(encode(sample), channels) for channels in (1, 2, 3, 4)]
+    assert found == [[sample] if n == len(others) else [] for n in range(4)]
 
 
 @given(st.lists(st.tuples(st.binary(max_size=80), samples), max_size=4))

@@ -5,7 +5,7 @@ import pytest
 
 from rstloop import RST, InputError, Rig
 from rstloop.hil_tests import simulate
-from rstloop.runtime import Profile, engine
+from rstloop.runtime import Profile, engine, orders
 
 IDLE = RST([1], [0], [0], 0.1)
 
@@ -79,6 +79,6 @@ def test_a_signal_handler_may_set_the_reference_while_the_program_does(monkeypat
             loop.set_reference(2)
         loaded.append(profile._values[0])
 
-    monkeypatch.setattr(engine, "load_profile", load)
+    monkeypatch.setattr(orders, "load_profile", load)
     loop.set_reference(1)
     assert loaded == ["interrupted", 1, 2]

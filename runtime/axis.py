@@ -1,0 +1,99 @@
+"""What a program can see of an axis, and ask of it. A `Loop` with one axis offers the same."""
+
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rstloop.errors import RstloopError, Tripped
+from rstloop.rig import Rig
+from rstloop.rst import RST, SetLike
+from rstloop.runtime.attributes import CheckedAttributes
+from rstloop.runtime.axis_engine import AxisEngine
+from rstloop.runtime.engine import Engine
+from rstloop.runtime.reference import References
+from rstloop.runtime.run import Sample
+
+
+class _Loop(Protocol):
+    @property
+    def trip(self) -> Tripped | None: ...
+
+    def _warn_of_unseen_trip(self) -> None: ...
+
+
+class AxisControls:
+    """With no `name`, it is of the whole loop, which refuses what needs one of several axes."""
+
+    def __init__(self, engine: Engine, loop: _Loop, name: str | None = None) -> None:
+        self._engine, self._loop, self._name = engine, loop, name
+
+    @property
+    def _axis(self) -> AxisEngine:
+        return self._engine.axis(self._name)
+
+    def swap(self, rst: SetLike, at: float = 0.0) -> None:
+        """Vet a set and change to it smoothly, from now or from the time `at` in the log.
+
+        This returns at once. If the set is refused, the old one goes on.
+        """
+        self._axis.swap(rst, at, self._engine.written)
+
+    def excite(self, values: ArrayLike, *, longest_rest: float | None = None) -> None:
+        """Add one value a tick to u, before its limits, from the next tick. It needs `excited`.
+
+        A sensor that meanwhile keeps within a count for `longest_rest` seconds trips as a stall.
+        """
+        self._axis.excite(values, longest_rest, self._engine.written)
+
+    @property
+    def excited_until(self) -> int | None:
+        """How many rows there were when the last excitation ended; None while it plays."""
+        return self._axis.excited_until(self._engine.written)
+
+    @property
+    def reference(self) -> References:
+        """A number, text such as "60 rpm" or "sine:5,period=2", a CSV file, or a `Profile`.
+
+        A loop with axes also takes one under each name, and all take effect on the same tick.
+        """
+        if self._name is None and self._engine.named:
+            return {axis.name: axis.reference for axis in self._engine.named}
+        return self._axis.reference
+
+    @reference.setter
+    def reference(self, reference: References) -> None:
+        self._engine.set_reference(reference, None if self._name is None else self._axis)
+        self._loop._warn_of_unseen_trip()
+
+    @property
+    def latest(self) -> Sample:
+        rows = self._engine.rows(self._engine.written - 1, self._axis)
+        if not len(rows):
+            raise self._loop.trip or RstloopError(
+                "there is no sample yet.", "Start the loop first."
+            )
+        return Sample(*rows[list(Sample._fields)][-1].tolist())
+
+    def recent(self, count: int) -> np.recarray[Any, Any]:
+        """Up to the last `count` samples, at most 65,535, as the log's columns: `recent(100).y`."""
+        axis = None if self._name is None else self._axis
+        return self._engine.rows(self._engine.written - count, axis)[-count:].view(np.recarray)
+
+    @property
+    def rst(self) -> RST:
+        """The set that is in control."""
+        return self._axis.rst
+
+    @property
+    def swapping(self) -> bool:
+        axes = self._engine.axes if self._name is None else [self._axis]
+        return any(axis.swapping for axis in axes)
+
+    @property
+    def rig(self) -> Rig:
+        return self._engine.rig if self._name is None else self._axis.rig
+
+
+class Axis(AxisControls, CheckedAttributes):
+    """One of `loop.axes`."""

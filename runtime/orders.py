@@ -1,0 +1,62 @@
+"""Python's end of the orders: what it asks of the axes, from any thread or signal handler."""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Mapping
+from typing import TypeAlias
+
+import numpy as np
+
+from rstloop.runtime.compiled import doors
+from rstloop.runtime.compiled.jit import Record, Records, entry_point
+from rstloop.runtime.compiled.orders import ORDER
+from rstloop.runtime.reference import Profile, load_profile
+
+# It edits an axis's `ORDER`, and returns whatever that now points into, if anything new.
+Change: TypeAlias = Callable[[Record], object]
+
+
+class Orders:
+    def __init__(self, loops: Records, axes: int) -> None:
+        self._loops, self._slots = loops, loops[0]["orders"]
+        self._slots["middle"], self._slots["back"] = 1, 2
+        self._offer = entry_point(doors.offer_orders, loops)
+        self._standing = np.zeros(axes, ORDER)  # all that was asked so far
+        self._pointed_at: list[object] = [None] * axes
+        self._kept: dict[int, list[object]] = {}  # the same, for each slot
+        self._waiting: deque[Mapping[int, Change]] = deque()
+        self._lock, self._passing_on = threading.RLock(), False
+
+    def give(self, changes: Mapping[int, Change]) -> None:
+        """Changes by the axis's number, for one tick.
+
+        A signal handler that interrupts this leaves its own changes for it to pass on.
+        """
+        self._waiting.append(changes)
+        with self._lock:
+            while self._waiting and not self._passing_on:
+                try:
+                    self._passing_on = True
+                    if self._waiting:
+                        self._pass_on(self._waiting.popleft())
+                finally:
+                    self._passing_on = False
+
+    def _pass_on(self, changes: Mapping[int, Change]) -> None:
+        """It works on copies, so that Ctrl-C never leaves an order that points at nothing."""
+        standing, pointed_at = self._standing.copy(), list(self._pointed_at)
+        for number, change in changes.items():
+            pointed_at[number] = change(standing[number]) or pointed_at[number]
+        self._standing, self._pointed_at = standing, pointed_at
+        back = int(self._slots["back"])
+        self._kept[back] = pointed_at
+        self._slots["slots"][back]["axes"][: len(standing)] = standing
+        self._offer(self._loops)
+
+
+def following(profile: Profile, period: float) -> Change:
+    def change(order: Record) -> object:
+        order["number"] += 1
+        return load_profile(order["profile"], profile, period)
+
+    return change
