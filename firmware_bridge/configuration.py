@@ -3,14 +3,24 @@
 import math
 from collections.abc import Callable
 
+from rstloop.boards import BOARDS
 from rstloop.errors import Refused, warn
 from rstloop.firmware_bridge import protocol
-from rstloop.firmware_bridge.protocol import Configure, Configured, Identity, Option, Verdict
-from rstloop.rig import Rig
+from rstloop.firmware_bridge.protocol import (
+    AxisSetup,
+    Configure,
+    Configured,
+    Identity,
+    Option,
+    Trait,
+    Verdict,
+)
+from rstloop.rig import BoardSettings, Rig
 from rstloop.rst import RST
 
 _PERIOD_TOLERANCE = 1e-3
 _USABLE_SHARE = 0.9  # of the line's time
+_BAUD_RATES = (250_000, 500_000, 1_000_000)  # that an AVR makes exactly, and can keep up with
 _PWM_CYCLES = 4  # in a period. With fewer, the wait for the next cycle is a delay that counts.
 
 
@@ -18,59 +28,90 @@ def negotiate(
     rst: RST, rig: Rig, identity: Identity, ask: Callable[[Configure], Configured]
 ) -> None:
     """Make a device ready for a set, or refuse the set. Each run does this, on a port or not."""
+    _refuse_too_few_channels(rig, identity)
     _refuse_slow_line(rst, rig, identity)
     _check_pwm(rst, rig)
     _check_reply(rst, identity, ask(configuration(rst, rig)))
 
 
 def configuration(rst: RST, rig: Rig) -> Configure:
-    board = rig.board
-    options = (
-        Option.INVERT_MOTOR * board.invert_motor
-        | Option.INVERT_SENSOR * board.invert_sensor
-        | Option.COAST_ON_STOP * (board.on_stop == "coast")
-        | Option.STOP_SWITCH * board.stop_switch
-    )
+    """For all the axes of the rig's board. They share the period and the io_delay of this set."""
+    first, *further = (_setup(axis.board) for axis in rig.channels)
     watchdog_ticks = math.floor(rig.watchdog_at(rst.period) / rst.period + 1e-9)
     return Configure(
         period_ns=round(rst.period * 1e9),
         watchdog_ticks=min(max(watchdog_ticks, 2), 2**32 - 1),
         io_delay=rst.io_delay,
-        sensor=protocol.Sensor[board.sensor.upper()],
-        driver=protocol.Driver[board.driver.upper()],
-        options=options,
-        pwm_hz=board.pwm_frequency,
+        channels=1 + len(further),
+        sensor=first.sensor,
+        driver=first.driver,
+        options=first.options | Option.STOP_SWITCH * rig.board.stop_switch,
+        pwm_hz=rig.board.pwm_frequency,
+        further=tuple(further),
     )
 
 
-def _byte_time(rig: Rig, identity: Identity) -> float:
-    """A simulated line has no baud rate, unless the rig sets one."""
-    is_ideal = identity.traits & protocol.Trait.SIMULATED and rig.baud == protocol.DEFAULT_BAUD
-    return 0.0 if is_ideal else protocol.BITS_PER_BYTE / rig.baud
+def _setup(board: BoardSettings) -> AxisSetup:
+    options = (
+        Option.INVERT_MOTOR * board.invert_motor
+        | Option.INVERT_SENSOR * board.invert_sensor
+        | Option.COAST_ON_STOP * (board.on_stop == "coast")
+    )
+    sensor, driver = protocol.Sensor[board.sensor.upper()], protocol.Driver[board.driver.upper()]
+    return AxisSetup(sensor, driver, options)
+
+
+def _refuse_too_few_channels(rig: Rig, identity: Identity) -> None:
+    needed, name = len(rig.channels), identity.board.rstrip(b"\0")
+    if needed <= identity.channels:
+        return
+    board = BOARDS.get(name.decode(errors="replace"))
+    if name == protocol.MODEL_BOARD:
+        remedy = "Start `rstloop device` with a rig that has all of them."
+    elif board and board.channels >= needed:
+        remedy = f"Its firmware is older. Run `rstloop flash`, and it has {board.channels}."
+    else:
+        remedy = f'A Mega 2560 has {BOARDS["mega"].channels}: give model = "mega" under [board].'
+    problem = f"the rig has {needed} axes, and the device only {identity.channels}."
+    raise Refused(problem, remedy, reason="misfit")
 
 
 def shortest_period(rig: Rig, identity: Identity) -> float:
     """That the device, its line and its PWM all allow."""
-    return max(
-        identity.min_period_us / 1e6, _line_time(rig, identity, 0), 1 / rig.board.pwm_frequency
-    )
+    line_time = _line_time(len(rig.channels), _baud(rig, identity), 0)
+    return max(identity.min_period_us / 1e6, line_time, 1 / rig.board.pwm_frequency)
 
 
-def _line_time(rig: Rig, identity: Identity, io_delay: int) -> float:
+def _baud(rig: Rig, identity: Identity) -> float:
+    """A simulated line has no baud rate, unless the rig sets one."""
+    is_ideal = identity.traits & Trait.SIMULATED and rig.baud == protocol.DEFAULT_BAUD
+    return math.inf if is_ideal else rig.baud
+
+
+def _line_time(channels: int, baud: float, io_delay: int) -> float:
     """The line must carry a sample in each period, and its answer within `io_delay` of them."""
-    sample, command = map(protocol.frame_size, (protocol.Sampled, protocol.Command))
+    sample, command = (
+        protocol.frame_size(m, channels) for m in (protocol.Sampled, protocol.Command)
+    )
     per_period = max(sample, (sample + command) / io_delay) if io_delay else sample
-    return per_period * _byte_time(rig, identity) / _USABLE_SHARE
+    return per_period * protocol.BITS_PER_BYTE / baud / _USABLE_SHARE
 
 
 def _refuse_slow_line(rst: RST, rig: Rig, identity: Identity) -> None:
-    if rst.period < (shortest := _line_time(rig, identity, rst.io_delay)):
-        raise _misfit(
-            rst,
-            f"{rig.baud} baud cannot carry a sample and its answer every {rst.period * 1e3:g} ms.",
-            f"Design for a period of {math.ceil(shortest * 1e4) / 10:g} ms or more, "
-            "or raise the rig's baud and run `rstloop flash` again.",
-        )
+    channels = len(rig.channels)
+    shortest = _line_time(channels, _baud(rig, identity), rst.io_delay)
+    if rst.period >= shortest:
+        return
+    remedy = f"Design for a period of {math.ceil(shortest * 1e4) / 10:g} ms or more"
+    enough = [b for b in _BAUD_RATES if _line_time(channels, b, rst.io_delay) <= rst.period]
+    if enough:
+        remedy += f", or set the rig's baud to {enough[0]} and run `rstloop flash` again"
+    raise _misfit(
+        rst,
+        f"{rig.baud} baud cannot carry a sample{f' of {channels} axes' * (channels > 1)} "
+        f"and its answer every {rst.period * 1e3:g} ms.",
+        f"{remedy}.",
+    )
 
 
 def _check_pwm(rst: RST, rig: Rig) -> None:

@@ -1,12 +1,15 @@
-"""What a simulated rig needs of its microcontroller, and what that needs of the machine."""
+"""What a simulated rig needs of its microcontroller, and what that needs of each machine."""
 
 from typing import Protocol
 
 
 class Machine(Protocol):
-    """The motor, its load and its sensor. The board drives it through time."""
+    """One axis: the motor, its load and its sensors.
 
-    stop_pressed: bool
+    A board has one on each channel. It moves them all through each span of time, in their order.
+    """
+
+    stop_pressed: bool  # the board has one stop switch, and reads it at its first machine
 
     def advance(self, volts: float, seconds: float) -> None:
         """Run on with this mean voltage across the motor's terminals."""
@@ -14,12 +17,19 @@ class Machine(Protocol):
     def counts(self) -> int:
         """What the sensor shows now, with its noise and its faults. It does not wrap."""
 
+    def is_home(self) -> bool:
+        """Whether the home switch is closed."""
+
 
 class Board(Protocol):
     """A microcontroller that speaks docs/protocol.md: a Python model, or the real firmware."""
 
     period: float  # between ticks, as last configured; 0 before that
-    volts: float  # across the motor, from the last tick or command on
+    status: int | None  # of the sample that `tick` last returned, if it returned one
+
+    @property
+    def volts(self) -> list[float]:
+        """Across each machine's motor, from the last tick or command on."""
 
     def hear(self, data: bytes, after: float) -> bytes:
         """Take bytes that the host sent `after` seconds past the last tick; return any reply.
@@ -28,7 +38,7 @@ class Board(Protocol):
         """
 
     def tick(self) -> bytes:
-        """Run the machine up to the next tick, and return what the board sent.
+        """Run the machines up to the next tick, and return what the board sent.
 
         That is a sample if it is armed or stopped. If not, one period passes in silence.
         """

@@ -44,10 +44,13 @@ def check_port(rig: Rig) -> None:
         raise InputError("the rig has no port.", 'Give port = "auto", "sim" or a path, or --port.')
     if rig.port.startswith("sim:") and not rig.is_simulated:
         raise InputError(f'there is no port "{rig.port}".', 'Did you mean "sim:uno"?')
-    if rig.supply_voltage is None and not rig.is_simulated:
-        raise InputError(
-            "the rig needs a supply_voltage on a real port.", "It is the u that full duty gives."
-        )
+    for axis in rig.channels:
+        if axis.supply_voltage is None and not rig.is_simulated:
+            whose = f'the axis "{axis.axis_name}"' if axis.axis_name else "the rig"
+            raise InputError(
+                f"{whose} needs a supply_voltage on a real port.",
+                "It is the u that full duty gives.",
+            )
 
 
 class Link:

@@ -21,6 +21,10 @@ CRC_SIZE = 4
 NO_LATENCY = 0xFFFF  # no new command took effect at this tick
 BITS_PER_BYTE = 10
 DEFAULT_BAUD = 500_000
+MODEL_BOARD = b"sim"  # the name in the identity of the board that is simulated in Python
+
+_CRC_RESIDUE = 0x2144DF1C  # the CRC of any bytes that end in their own CRC
+_COBS_CODES = [bytes([length + 1]) for length in range(255)]
 
 
 class Kind(IntEnum):
@@ -188,22 +192,22 @@ _FURTHER: dict[type, tuple[Any, struct.Struct]] = {
 }
 
 
-def _fields_size(message: type, channels: int) -> int:
-    """With the kind."""
-    further = (channels - 1) * _FURTHER[message][1].size if channels > 1 else 0
-    return _LAYOUTS[message][1].size + further
+def layout(message: type, channels: int = 1) -> struct.Struct:
+    """The kind and all the fields of a message about so many axes, in one row."""
+    further = (channels - 1) * _FURTHER[message][1].format[1:] if channels > 1 else ""
+    return struct.Struct(_LAYOUTS[message][1].format + further)
 
 
 _BY_KIND_AND_SIZE = {
-    (int(kind), _fields_size(cls, channels)): (cls, layout)
-    for cls, (kind, layout) in _LAYOUTS.items()
+    (int(kind), layout(cls, channels).size): (cls, first)
+    for cls, (kind, first) in _LAYOUTS.items()
     for channels in range(1, 1 + (MAX_CHANNELS if cls in _FURTHER else 1))
 }
 
 
 def frame_size(message: type, channels: int = 1) -> int:
     """Its bytes on the wire: the fields, the CRC, one of COBS, and the zero."""
-    return _fields_size(message, channels) + CRC_SIZE + 2
+    return layout(message, channels).size + CRC_SIZE + 2
 
 
 def places(message: type) -> Any:
@@ -213,53 +217,62 @@ def places(message: type) -> Any:
 
 def axis_places(message: type, channel: int) -> Any:
     """The same for the fields of one axis, counted from 0, as an AxisSample or its like."""
-    axis, layout = _FURTHER[message]
+    axis, fields = _FURTHER[message]
     if channel == 0:
         return axis(*(getattr(places(message), field) for field in axis._fields))
-    return axis(*_places(layout, KIND_AT + _fields_size(message, channel)))
+    return axis(*_places(fields, KIND_AT + layout(message, channel).size))
 
 
-def _places(layout: struct.Struct, start: int) -> list[tuple[int, int, bool]]:
-    codes = re.findall(r"\d*\w", layout.format)
+def _places(fields: struct.Struct, start: int) -> list[tuple[int, int, bool]]:
+    codes = re.findall(r"\d*\w", fields.format)
     sizes = [struct.calcsize(f"<{code}") for code in codes]
     offsets = accumulate(sizes, initial=start)
     return list(zip(offsets, sizes, (code in "bhiq" for code in codes), strict=False))
 
 
 def encode(message: Message) -> bytes:
-    kind, layout = _LAYOUTS[type(message)]
+    kind, first = _LAYOUTS[type(message)]
     if not isinstance(message, (Sampled, Command, Configure)):
-        return frame(layout.pack(kind, *message))
-    payload = layout.pack(kind, *message[:-1])
+        return frame(first.pack(kind, *message))
+    payload = first.pack(kind, *message[:-1])
     for axis in message.further:
         payload += _FURTHER[type(message)][1].pack(*axis)
     return frame(payload)
 
 
 def frame(payload: bytes) -> bytes:
-    runs = (payload + zlib.crc32(payload).to_bytes(CRC_SIZE, "little")).split(b"\0")
-    return b"".join([bytes((len(run) + 1,)) + run for run in runs]) + b"\0"
+    """COBS puts each run of bytes behind its length and one, in place of the zero after it."""
+    stuffed = b""
+    for run in (payload + zlib.crc32(payload).to_bytes(CRC_SIZE, "little")).split(b"\0"):
+        stuffed += _COBS_CODES[len(run)] + run
+    return stuffed + b"\0"
+
+
+def unframe(stuffed: bytes) -> bytearray:
+    """The kind and the fields in the bytes between two zeros. It is empty if they are damaged."""
+    data, size = bytearray(stuffed), len(stuffed)
+    if not KIND_AT + CRC_SIZE < size <= MAX_FRAME or 0 in stuffed:
+        return bytearray()
+    at = data.pop(0)
+    while at < size:
+        data[at - KIND_AT] = 0
+        at += stuffed[at]
+    return data[:-CRC_SIZE] if at == size and zlib.crc32(data) == _CRC_RESIDUE else bytearray()
 
 
 def decode(stuffed: bytes) -> Message | None:
     """The message in the bytes between two zeros, or None if they are not a whole one."""
-    if not 6 <= len(stuffed) <= MAX_FRAME or 0 in stuffed:
-        return None
-    data, at = bytearray(stuffed), stuffed[0]
-    while at < len(data):
-        data[at], at = 0, at + stuffed[at]
-    payload = data[KIND_AT:-CRC_SIZE]
-    if at != len(data) or zlib.crc32(payload) != int.from_bytes(data[-CRC_SIZE:], "little"):
+    if not (payload := unframe(stuffed)):
         return None
     if payload[0] == Kind.IDENTITY and len(payload) > 1 and payload[1] != VERSION:
         return Identity(payload[1], 0, 0, 0, 0, 0, b"")  # only the version's place is fixed
-    cls, layout = _BY_KIND_AND_SIZE.get((payload[0], len(payload)), (None, None))
-    if cls is None or layout is None:
+    cls, first = _BY_KIND_AND_SIZE.get((payload[0], len(payload)), (None, None))
+    if cls is None or first is None:
         return None
-    fields = layout.unpack_from(payload)[1:]
-    if len(payload) > layout.size:
+    fields = first.unpack_from(payload)[1:]
+    if len(payload) > first.size:
         axis, further = _FURTHER[cls]
-        fields += (tuple(map(axis._make, further.iter_unpack(payload[layout.size :]))),)
+        fields += (tuple(map(axis._make, further.iter_unpack(payload[first.size :]))),)
     message: Message = cls(*fields)
     return message
 
@@ -269,11 +282,11 @@ class Decoder:
 
     def __init__(self) -> None:
         self.bad_frames = 0
-        self._partial = b""
+        self.partial = b""  # of a frame whose zero has not come
 
     def feed(self, data: bytes) -> list[Message]:
-        *whole, rest = (self._partial + data).split(b"\0")
-        self._partial = rest[: MAX_FRAME + 1]
+        *whole, rest = (self.partial + data).split(b"\0")
+        self.partial = rest[: MAX_FRAME + 1]
         messages = [decode(stuffed) for stuffed in whole if stuffed]
         good = [message for message in messages if message is not None]
         self.bad_frames += len(messages) - len(good)

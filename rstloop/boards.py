@@ -16,6 +16,7 @@ class BoardType(NamedTuple):
     bootloaders: tuple[Bootloader, ...]  # in the order in which to try them
     usb_products: tuple[int, ...]  # under Arduino's own vendor ids
     pins: str  # the chip's names for encoder A and B, stop, enable, in1, in2 and tick
+    channels: int = 2  # the most axes
 
 
 _OPTIBOOT, _ATMEGABOOT = "optiboot/optiboot_atmega328.hex", "atmega/ATmegaBOOT_168_atmega328.hex"
@@ -45,6 +46,7 @@ BOARDS = {
         (Bootloader("arduino:avr:mega:cpu=atmega2560", "wiring", 115_200, _STK500V2),),
         (0x0010, 0x0042, 0x0210, 0x0242, 0x003F, 0x0044),
         "E4 E5 G5 H5 B5 B6 B7",  # as the Uno, with D11 and D12 for D9 and D10
+        4,
     ),
 }
 

@@ -28,6 +28,7 @@ class Fault(Table, frozen=True, kw_only=True):
         "unplug",
         "reset",
         "stop_switch",
+        "home_switch_dead",
     ]
     value: float | None = None
     rate: Share | None = None
@@ -66,6 +67,7 @@ class SimulationSettings(Table, frozen=True, kw_only=True):
 
     seed: int = 0
     model: str | None = None  # "file.py:Class", a plant of the user's own
+    parameters: Raw | None = None  # that class's keyword arguments
     coulomb_friction: NotNegative = 0.0  # this and the next four in u's units
     stiction: NotNegative = 0.0
     dead_zone: NotNegative = 0.0
@@ -73,6 +75,7 @@ class SimulationSettings(Table, frozen=True, kw_only=True):
     gravity: float = 0.0  # holds an arm level
     level_at: float | str = 0.0  # the position at which the arm is level
     end_stops: tuple[float | str, float | str] | None = None
+    home_switch: float | str | tuple[float | str, float | str] | None = None  # where it is closed
     pwm_steps: Annotated[int, msgspec.Meta(ge=1, le=32767)] = 32767
     noise: NotNegative = 0.0  # the standard deviation of the position
     backlash: NotNegative = 0.0  # the play between the shaft and the sensor, from end to end
@@ -89,6 +92,8 @@ class SimulationSettings(Table, frozen=True, kw_only=True):
         (low, high), start, _ = self.stops, self.start, self.level
         if low >= high:
             raise InputError("end_stops must be [lowest, highest].")
+        if (home := self.home_range) and home[0] >= home[1]:
+            raise InputError("home_switch must be one position, or [lowest, highest].")
         if not low <= start <= high:
             raise InputError(
                 f"the shaft starts at {start:g}, outside its end_stops.",
@@ -100,6 +105,17 @@ class SimulationSettings(Table, frozen=True, kw_only=True):
         if self.end_stops is None:
             return -math.inf, math.inf
         return _position("end_stops", self.end_stops[0]), _position("end_stops", self.end_stops[1])
+
+    @property
+    def home_range(self) -> tuple[float, float] | None:
+        """A switch at one position is closed from there on, away from where the shaft starts."""
+        if self.home_switch is None:
+            return None
+        if isinstance(self.home_switch, tuple | list):
+            low, high = (_position("home_switch", end) for end in self.home_switch)
+            return low, high
+        edge = _position("home_switch", self.home_switch)
+        return (edge, math.inf) if edge > self.start else (-math.inf, edge)
 
     @property
     def start(self) -> float:

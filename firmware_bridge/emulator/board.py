@@ -6,13 +6,21 @@ last speed; the rest of that period brings it to exactly where the machine turns
 """
 
 import math
+from collections.abc import Sequence
 from itertools import pairwise
 
 from rstloop.errors import InputError
 from rstloop.firmware_bridge.emulator.bridge import Output, bridge_output
 from rstloop.firmware_bridge.emulator.chip import Chip, Halt
 from rstloop.firmware_bridge.interfaces import Machine
-from rstloop.firmware_bridge.protocol import BITS_PER_BYTE, MAX_FRAME, Configured, Decoder, Verdict
+from rstloop.firmware_bridge.protocol import (
+    BITS_PER_BYTE,
+    MAX_FRAME,
+    Configured,
+    Decoder,
+    Sampled,
+    Verdict,
+)
 from rstloop.firmware_bridge.toolchain import CLOCK_HZ
 from rstloop.rig import Rig
 
@@ -32,12 +40,13 @@ _SHORTEST_INTERVAL = 16  # far past what it can count, and still quick to emulat
 
 
 class EmulatedBoard:
-    def __init__(self, machine: Machine, rig: Rig) -> None:
+    def __init__(self, machines: Sequence[Machine], rig: Rig) -> None:
         self.period = 0.0
-        self.volts = 0.0
-        self._machine, self._rig = machine, rig
+        self.volts = [0.0] * len(machines)
+        self.status: int | None = None
+        self._machine, self._rig = machines[0], rig.channels[0]
         self._power_on(origin=0)
-        if rig.board.sensor == "encoder":
+        if self._rig.board.sensor == "encoder":
             self._turn_by_hand()
 
     def hear(self, data: bytes, after: float) -> bytes:
@@ -51,6 +60,7 @@ class EmulatedBoard:
         return self._take_sent()
 
     def tick(self) -> bytes:
+        self.status = None
         if self.period:
             self._show_stop_switch()
             if not self._ticking:
@@ -102,7 +112,7 @@ class EmulatedBoard:
 
     def _begin_period(self, cycle: int) -> None:
         self._last_tick = cycle
-        self._voltages = [(0.0, self.volts)]  # each from that many seconds past the tick
+        self._voltages = [(0.0, self.volts[0])]  # each from that many seconds past the tick
 
     def _advance_machine(self) -> None:
         for (start, volts), (end, _) in pairwise([*self._voltages, (self.period, 0.0)]):
@@ -165,8 +175,8 @@ class EmulatedBoard:
         return halt
 
     def _note_volts(self, volts: float) -> None:
-        if volts != self.volts:
-            self.volts = volts
+        if volts != self.volts[0]:
+            self.volts[0] = volts
             since_tick = (self.chip.cycle - self._last_tick) / CLOCK_HZ
             self._voltages.append((min(since_tick, self.period), volts))
 
@@ -175,6 +185,8 @@ class EmulatedBoard:
         for message in self._decoder.feed(data) if data else ():
             if isinstance(message, Configured) and message.verdict == Verdict.ACCEPTED:
                 self.period = message.period_ns / 1e9
+            elif isinstance(message, Sampled):
+                self.status = message.status
 
     def _take_sent(self) -> bytes:
         """Whole frames only. One that is still on the line comes with the next call."""

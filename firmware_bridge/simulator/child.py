@@ -18,7 +18,7 @@ def simulated_port(rig: Rig, lockstep: bool) -> Iterator[str]:
     """Serve the rig, and give its port's path. If the device fails meanwhile, that is raised."""
     with tempfile.TemporaryFile("w+", errors="replace") as messages:
         with tempfile.TemporaryDirectory(prefix="rstloop-") as folder:
-            rig.save(file := Path(folder) / "simulated.rig.toml")
+            rig.whole.save(file := Path(folder) / "simulated.rig.toml")
             # -P keeps the user's own folder, which may have a `rstloop` in it, off the path.
             command = [sys.executable, "-P", "-m", __package__, str(file)]
             child = subprocess.Popen(

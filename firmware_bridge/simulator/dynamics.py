@@ -6,6 +6,7 @@ designer's B/A. So a run tests the design, and not only itself.
 
 import math
 from collections import deque
+from collections.abc import Sequence
 from functools import lru_cache
 from typing import Protocol
 
@@ -28,6 +29,15 @@ class PlantModel(Protocol):
         """Move on by `dt` seconds, at most 0.0005, with the input `u` held."""
 
 
+class CoupledModel(Protocol):
+    """The same for a plant that has all the axes of a rig, in the order of its file."""
+
+    @property
+    def position(self) -> Sequence[float]: ...
+
+    def advance(self, u: Sequence[float], dt: float) -> None: ...
+
+
 class LinearDynamics:
     """num(s)/den(s), exact for a held input. The state is z and its derivatives, with den·z = u."""
 
@@ -44,10 +54,8 @@ class LinearDynamics:
         self._state = np.zeros(order + 1)
         self._transition = lru_cache(maxsize=256)(self._exponential)
         self.polarity = float(np.sign(self._output[0])) if order else 0.0  # of motion, for u > 0
-
-    @property
-    def position(self) -> float:
-        return float(self._output.dot(self._state))
+        self.has_feedthrough = bool(self._output[-1] or self._speed[-1])
+        self.position = 0.0
 
     @property
     def speed(self) -> float:
@@ -56,10 +64,12 @@ class LinearDynamics:
     def advance(self, u: float, dt: float) -> None:
         self._state[-1] = u
         self._state = self._transition(dt).dot(self._state)
+        self.position = float(self._output.dot(self._state))
 
     def feed(self, u: float) -> None:
         """Change the input with no time passing, which shows at once if num has den's degree."""
         self._state[-1] = u
+        self.position = float(self._output.dot(self._state))
 
     def place(self, position: float, speed: float = 0.0) -> None:
         """Put it at a position, moving steadily."""
@@ -67,7 +77,8 @@ class LinearDynamics:
             raise InputError("this plant cannot be held at a position, or started at a speed.")
         self._state[:] = 0
         self._state[1] = speed / self._output[0]
-        self._state[0] = (position - self.position) / self._output[0]
+        self._state[0] = (position - self._output.dot(self._state)) / self._output[0]
+        self.position = float(self._output.dot(self._state))
 
     def _exponential(self, dt: float) -> Floats:
         balanced, (scale, _) = matrix_balance(self._rates * dt, permute=False, separate=True)

@@ -12,11 +12,11 @@ from rstloop.firmware_bridge.simulator.dynamics import (
     SampledDynamics,
     Winding,
 )
-from rstloop.firmware_bridge.simulator.user_model import NamedModel
+from rstloop.firmware_bridge.simulator.user_model import NamedModel, has_one_position
 from rstloop.plant import ContinuousPlant, ResponsePlant, SampledPlant
 from rstloop.rig import Rig
 
-_FINE_STEP_NS = 500_000  # wherever the motion is not linear
+FINE_STEP_NS = 500_000  # wherever the motion is not linear
 _WRECKED = 1e30  # an unstable plant stops here, before it overflows
 
 
@@ -28,6 +28,8 @@ class SimulatedMachine:
     def __init__(self, rig: Rig, model: PlantModel | None = None) -> None:
         self._settings = settings = rig.simulation
         self._plant = _dynamics(rig, model)
+        if not has_one_position(self._plant):
+            raise InputError("the model has a list of positions, and it stands for one axis.")
         self._rigid = self._plant if isinstance(self._plant, LinearDynamics) else None
         self._breakaway = max(settings.stiction, settings.coulomb_friction)
         self._level, self._stops = settings.level, settings.stops
@@ -59,7 +61,9 @@ class SimulatedMachine:
         self._sensor_gain, self._sensor_offset = 1, 0.0
         self._last_true_count: int | None = None  # before a channel died
         self.load = 0.0
-        self.stalled = self.stop_pressed = False
+        self.stalled = self.stop_pressed = self.home_switch_dead = False
+        self._home = settings.home_range
+        self._shows_input = bool(self._rigid and self._rigid.has_feedthrough)
 
     def _place(self) -> None:
         position, speed = self._settings.start, self._settings.initial_speed
@@ -112,44 +116,66 @@ class SimulatedMachine:
             return count
         return last if count // 2 % 2 == last // 2 % 2 else last + (1 if last % 2 else -1)
 
+    def is_home(self) -> bool:
+        if self._home is None or self.home_switch_dead:
+            return False
+        return self._home[0] <= self.position <= self._home[1]
+
     def _true_count(self) -> int:
         seen = self._sensor_offset + self._sensor_gain * self.position
         if self._settings.noise and self._sensor_gain:
             seen += self._random.gauss(0, self._settings.noise)
-        if math.isnan(seen):
-            raise DeviceError("the plant's position is NaN.", "Check the plant's model.")
-        seen = max(-_WRECKED, min(seen, _WRECKED))
+        if not -_WRECKED < seen < _WRECKED:
+            if math.isnan(seen):
+                raise DeviceError("the plant's position is NaN.", "Check the plant's model.")
+            seen = math.copysign(_WRECKED, seen)
         return self._zero_count + math.floor(seen * self._counts_per_unit + 0.5)
 
     def advance(self, volts: float, seconds: float) -> None:
-        dead_zone = self._settings.dead_zone
-        volts -= max(-dead_zone, min(volts, dead_zone))
-        until = self._now_ns + round(seconds * 1e9)
-        self._on_the_way.append((self._now_ns + self._delay_ns, volts, volts + self.load))
-        while self._on_the_way and self._on_the_way[0][0] <= until:
-            arrival, volts, u = self._on_the_way.popleft()
-            self._run_until(arrival)
-            self._volts, self._input = volts, u
-        self._run_until(until)
-        if self._rigid:
+        if self._settings.dead_zone:
+            volts = self._past_dead_zone(volts)
+        span_ns = round(seconds * 1e9)
+        if self._delay_ns:
+            self._run_behind_dead_time(volts, self._now_ns + span_ns)
+        else:
+            self._volts, self._input = volts, volts + self.load
+            if span_ns:
+                self._run_for(span_ns)
+        if self._shows_input and self._rigid:
             self._rigid.feed(self._input)
 
-    def _run_until(self, until_ns: int) -> None:
-        span, self._now_ns = until_ns - self._now_ns, until_ns
-        if not span or abs(self._plant.position) > _WRECKED:
+    def _past_dead_zone(self, volts: float) -> float:
+        dead_zone = self._settings.dead_zone
+        return volts - max(-dead_zone, min(volts, dead_zone))
+
+    def _run_behind_dead_time(self, volts: float, until_ns: int) -> None:
+        self._on_the_way.append((self._now_ns + self._delay_ns, volts, volts + self.load))
+        while self._on_the_way and self._on_the_way[0][0] <= until_ns:
+            arrival, volts, u = self._on_the_way.popleft()
+            self._run_for(arrival - self._now_ns)
+            self._volts, self._input = volts, u
+        self._run_for(until_ns - self._now_ns)
+
+    def _run_for(self, span_ns: int) -> None:
+        self._now_ns += span_ns
+        if not span_ns or abs(self._plant.position) > _WRECKED:
             return
-        steps = math.ceil(span / _FINE_STEP_NS) if self._in_fine_steps else 1
+        if not self._in_fine_steps:
+            self._step(span_ns / 1e9)
+            return
+        steps = math.ceil(span_ns / FINE_STEP_NS)
         for _ in range(steps):
-            self._step(span / steps / 1e9)
+            self._step(span_ns / steps / 1e9)
 
     def _step(self, dt: float) -> None:
-        lost, rigid, winding = self._lost_in_bridge(), self._rigid, self._winding
+        rigid, winding = self._rigid, self._winding
+        lost = self._lost_in_bridge() if self._settings.bridge_loss else 0.0
         if rigid and winding and winding.has_inductance:
             before = 0.0 if self.stalled else rigid.speed
-            self._move(self._input - lost, dt)
+            self.move(self._input - lost, dt)
             winding.advance(self._volts - lost, (before, rigid.speed), dt)
         else:
-            self._move(self._input - lost, dt)
+            self.move(self._input - lost, dt)
 
     def _lost_in_bridge(self) -> float:
         """The loss opposes the current. Within it of the back-EMF, none flows: the motor coasts."""
@@ -158,7 +184,8 @@ class SimulatedMachine:
             return 0.0
         return max(-loss, min(self._volts - self._winding.emf_per_speed * self._rigid.speed, loss))
 
-    def _move(self, u: float, dt: float) -> None:
+    def move(self, u: float, dt: float) -> None:
+        """One step of all that is past the bridge."""
         if self.stalled:
             self._stick(self._plant.position)
             return
@@ -206,7 +233,7 @@ def _dynamics(rig: Rig, model: PlantModel | None) -> PlantModel:
     if model is not None:
         return model
     if rig.simulation.model:
-        return NamedModel(rig.simulation.model)
+        return NamedModel(rig.simulation)
     if isinstance(rig.plant, SampledPlant):
         return SampledDynamics(rig.plant)
     if isinstance(rig.plant, ContinuousPlant):

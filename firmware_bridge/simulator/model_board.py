@@ -1,4 +1,11 @@
-"""The firmware's behaviour in Python, for `port = "sim"`. One suite holds both to the protocol."""
+"""The firmware's behaviour in Python, for `port = "sim"`. One suite holds both to the protocol.
+
+Samples and commands are most of a simulation's work, so they stay plain fields, and are not made
+into messages.
+"""
+
+from collections import deque
+from collections.abc import Sequence
 
 from rstloop.firmware_bridge import protocol
 from rstloop.firmware_bridge.interfaces import Machine
@@ -6,19 +13,23 @@ from rstloop.firmware_bridge.protocol import (
     FULL_DUTY,
     NO_LATENCY,
     Arm,
+    AxisSetup,
     Command,
     Configure,
     Configured,
     Disarm,
     Hello,
     Identity,
+    Kind,
     Option,
     Sampled,
+    Sensor,
     Status,
     Trait,
     Verdict,
     encode,
-    wrapped,
+    frame,
+    unframe,
 )
 from rstloop.limits import MAX_IO_DELAY, MAX_PERIOD, MIN_PERIOD
 from rstloop.rig import Rig
@@ -26,139 +37,198 @@ from rstloop.rig import Rig
 _IDLE, _READY, _ARMED, _STOPPED = range(4)
 _ANALOG_TOP = 1023
 _PHASES = 64  # a command that is applied on arrival acts from one of so many times in the period
+# An enum's member is slow to look up and to compute with.
+_COMMAND, _SAMPLE = int(Kind.COMMAND), int(Kind.SAMPLE)
+_ON_TIME, _BAD_FRAME, _HOME = map(int, (Status.ON_TIME, Status.BAD_FRAME, Status.HOME_SWITCH))
+
+
+class _Channel:
+    """The pins of one axis."""
+
+    def __init__(self, machine: Machine, rig: Rig) -> None:
+        self.machine, self._supply, self.pwm_steps = machine, rig.supply, rig.simulation.pwm_steps
+        self.count_at_boot = self.duty = 0
+        self.volts = 0.0
+        self.set_up(AxisSetup())
+
+    def set_up(self, setup: AxisSetup) -> None:
+        self._is_analog = setup.sensor == Sensor.ANALOG
+        self._motor_sign = -1 if setup.options & Option.INVERT_MOTOR else 1
+        self._sensor_sign = -1 if setup.options & Option.INVERT_SENSOR else 1
+
+    def drive(self, duty: int) -> None:
+        self.duty = duty = duty if duty > -FULL_DUTY else -FULL_DUTY
+        steps = self._motor_sign * round(duty * self.pwm_steps / FULL_DUTY)
+        self.volts = steps / self.pwm_steps * self._supply
+
+    def counts(self) -> int:
+        counts = self.machine.counts()
+        counts = (
+            max(0, min(counts, _ANALOG_TOP)) if self._is_analog else counts - self.count_at_boot
+        )
+        return (self._sensor_sign * counts + 2**31) % 2**32 - 2**31
 
 
 class ModelBoard:
-    def __init__(self, machine: Machine, rig: Rig) -> None:
-        self._machine, self._supply, self._pwm_steps = machine, rig.supply, rig.simulation.pwm_steps
-        self._config = Configure(0, 0, 0)
-        self._decoder = protocol.Decoder()
-        self._count_at_boot, self._has_run = 0, False
-        self._elapsed = 0.0  # of this period
+    def __init__(self, machines: Sequence[Machine], rig: Rig) -> None:
+        self._channels = [_Channel(*pair) for pair in zip(machines, rig.channels, strict=True)]
+        self._partial, self._has_run = b"", False
         self._tick = self._newest = self._silent_ticks = 0
-        self._queue: dict[int, tuple[int, int]] = {}  # duty and latency, by tick
-        self._latency_us, self._on_time = NO_LATENCY, False
-        self._state, self._fault, self._duty = _IDLE, 0, 0
-        self.period = self.volts = 0.0
+        self._queue: deque[tuple[int, Sequence[int], int]] = deque()  # tick, duties and latency
+        self._latency_us, self._on_time, self._discarded = NO_LATENCY, False, False
+        self._state, self._fault = _IDLE, 0
+        self.status: int | None = None
+        self._elapsed = 0.0  # of this period
+        self._adopt(Configure(0, 0, 0))
+
+    @property
+    def volts(self) -> list[float]:
+        return [channel.volts for channel in self._channels]
 
     def hear(self, data: bytes, after: float) -> bytes:
+        frames = (self._partial + data).split(b"\0")
+        self._partial = frames.pop()[: protocol.MAX_FRAME + 1]
         replies = b""
-        for message in self._decoder.feed(data):
-            if isinstance(message, Command):
-                self._command(message, after)
-            elif isinstance(message, Hello):
-                self._enter(_IDLE)
-                replies += self._identity(Trait.HAS_RUN * self._has_run)
-            elif isinstance(message, Configure):
-                replies += b"\0" + encode(self._configure(message))
-            elif isinstance(message, Arm) and self._state == _READY:
-                self._state, self._tick, self._silent_ticks = _ARMED, -2, -2
-                self._newest = self._config.io_delay - 1
-                self._decoder.bad_frames, self._has_run = 0, True
-            elif isinstance(message, Disarm) and self._state in (_READY, _ARMED):
-                self._enter(_IDLE if self._state == _READY else _STOPPED)
+        for stuffed in frames:
+            payload = unframe(stuffed)
+            if len(payload) == self._commands.size and payload[0] == _COMMAND:
+                fields = self._commands.unpack(payload)
+                self._command(fields[1], fields[2:], after)
+            elif stuffed:
+                replies += self._obey(protocol.decode(stuffed))
         return replies
 
     def tick(self) -> bytes:
-        self._machine.advance(self.volts, self.period - self._elapsed)
+        self._advance(self.period - self._elapsed)
         self._elapsed = 0.0
-        if self._state in (_IDLE, _READY):
+        if self._state <= _READY:
+            self.status = None
             return b""
         self._tick += 1
         if self._state == _ARMED:
             self._protect()
-            self._apply_due()
-            self._machine.advance(self.volts, 0)  # the sensor is read after that
-        status = self._fault | (self._state == _ARMED)
-        if self._on_time:
-            status |= Status.ON_TIME.value
-        if self._decoder.bad_frames:
-            status |= Status.BAD_FRAME.value
-        sample = Sampled(self._tick & 0xFFFF, self._counts(), self._duty, self._latency_us, status)
-        self._latency_us, self._on_time, self._decoder.bad_frames = NO_LATENCY, False, 0
-        return encode(sample)
+            while self._queue and self._queue[0][0] <= self._tick:
+                self._apply(*self._queue.popleft())
+            self._advance(0.0)  # the sensors are read after that
+        return self._sample()
 
     def reset(self) -> bytes:
         self._enter(_IDLE)
-        self._count_at_boot, self._has_run = self._machine.counts(), False
+        self._has_run = False
+        for channel in self._channels:
+            channel.count_at_boot = channel.machine.counts()
         return self._identity(Trait.JUST_BOOTED)
 
     def close(self) -> None:
         """There is nothing to let go of."""
+
+    def _obey(self, message: protocol.Message | None) -> bytes:
+        if isinstance(message, Hello):
+            self._enter(_IDLE)
+            return self._identity(Trait.HAS_RUN * self._has_run)
+        if isinstance(message, Configure):
+            return b"\0" + encode(self._configure(message))
+        if not isinstance(message, Arm | Disarm):
+            self._discarded = True
+        elif isinstance(message, Arm) and self._state == _READY:
+            self._state, self._tick, self._silent_ticks = _ARMED, -2, -2
+            self._newest = self._io_delay - 1
+            self._discarded, self._has_run = False, True
+        elif isinstance(message, Disarm) and self._state in (_READY, _ARMED):
+            self._enter(_IDLE if self._state == _READY else _STOPPED)
+        return b""
 
     def _enter(self, state: int, fault: int = 0) -> None:
         """Any state but armed, so with the output off."""
         self._state, self._fault = state, int(fault)
         self._queue.clear()
         self._latency_us, self._on_time = NO_LATENCY, False
-        self._drive(0)
+        for channel in self._channels:
+            channel.drive(0)
 
     def _identity(self, traits: int) -> bytes:
         periods = round(MIN_PERIOD * 1e6), round(MAX_PERIOD * 1e6)
-        return b"\0" + encode(Identity(protocol.VERSION, traits, 1, MAX_IO_DELAY, *periods, b"sim"))
+        has = traits | Trait.HOME_SWITCH, len(self._channels), MAX_IO_DELAY
+        return b"\0" + encode(Identity(protocol.VERSION, *has, *periods, protocol.MODEL_BOARD))
 
     def _configure(self, config: Configure) -> Configured:
         self._enter(_IDLE)
         if not MIN_PERIOD <= config.period_ns / 1e9 <= MAX_PERIOD:
             return Configured(Verdict.BAD_PERIOD, 0, 0)
-        if not _is_supported(config):
+        if not _is_supported(config) or config.channels > len(self._channels):
             return Configured(Verdict.UNSUPPORTED, 0, 0)
-        self._state, self._config, self.period = _READY, config, config.period_ns / 1e9
-        self._elapsed = 0.0
-        return Configured(Verdict.ACCEPTED, config.period_ns, self._pwm_steps)
+        self._adopt(config)
+        self._state = _READY
+        return Configured(Verdict.ACCEPTED, config.period_ns, self._channels[0].pwm_steps)
 
-    def _command(self, command: Command, after: float) -> None:
-        io_delay = self._config.io_delay
-        tick = self._tick + wrapped(command.tick - self._tick, 16)
-        if self._state != _ARMED or not self._newest < tick <= self._tick + io_delay:
+    def _adopt(self, config: Configure) -> None:
+        self.period, self._elapsed = config.period_ns / 1e9, 0.0
+        self._io_delay, self._watchdog_ticks = config.io_delay, config.watchdog_ticks
+        self._heeds_stop_switch = bool(config.options & Option.STOP_SWITCH)
+        self._commands = protocol.layout(Command, config.channels)
+        self._samples = protocol.layout(Sampled, config.channels)
+        self._running = self._channels[: config.channels]
+        self._first, *self._further = self._running
+        for channel, setup in zip(self._running, config.axes, strict=True):
+            channel.set_up(setup)
+
+    def _command(self, tick: int, duties: Sequence[int], after: float) -> None:
+        last = self._tick
+        tick = last + (tick - last + 2**15) % 2**16 - 2**15
+        if self._state != _ARMED or not self._newest < tick <= last + self._io_delay:
             return
         self._newest, self._silent_ticks = tick, 0
-        latency = (self._tick - (tick - io_delay)) * self.period + after
-        latency_us = min(round(latency * 1e6), NO_LATENCY - 1)
-        if io_delay:
-            self._queue[tick] = command.duty, latency_us
+        latency_us = round(((last - (tick - self._io_delay)) * self.period + after) * 1e6)
+        if latency_us >= NO_LATENCY:
+            latency_us = NO_LATENCY - 1
+        if self._io_delay:
+            self._queue.append((tick, duties, latency_us))
             return
         now = max(int(after / self.period * _PHASES) * self.period / _PHASES, self._elapsed)
-        self._machine.advance(self.volts, now - self._elapsed)
+        self._advance(now - self._elapsed)
         self._elapsed = now
-        self._apply(tick, command.duty, latency_us)
+        self._apply(tick, duties, latency_us)
+
+    def _advance(self, seconds: float) -> None:
+        for channel in self._channels:
+            channel.machine.advance(channel.volts, seconds)
 
     def _protect(self) -> None:
         self._silent_ticks += 1
-        if self._machine.stop_pressed and self._config.options & Option.STOP_SWITCH:
+        if self._heeds_stop_switch and self._first.machine.stop_pressed:
             self._enter(_STOPPED, Status.STOP_SWITCH)
-        elif self._silent_ticks >= self._config.watchdog_ticks:
+        elif self._silent_ticks >= self._watchdog_ticks:
             self._enter(_STOPPED, Status.WATCHDOG)
 
-    def _apply_due(self) -> None:
-        for tick in [tick for tick in self._queue if tick <= self._tick]:
-            self._apply(tick, *self._queue.pop(tick))
+    def _apply(self, tick: int, duties: Sequence[int], latency_us: int) -> None:
+        if self._latency_us == NO_LATENCY or latency_us > self._latency_us:  # of one overtaken
+            self._latency_us = latency_us
+        self._on_time = tick == self._tick
+        for index, duty in enumerate(duties):
+            self._running[index].drive(duty)
 
-    def _apply(self, tick: int, duty: int, latency_us: int) -> None:
-        overtaken_us = 0 if self._latency_us == NO_LATENCY else self._latency_us
-        self._latency_us, self._on_time = max(latency_us, overtaken_us), tick == self._tick
-        self._drive(duty)
-
-    def _drive(self, duty: int) -> None:
-        self._duty = max(duty, -FULL_DUTY)
-        share = round(self._duty * self._pwm_steps / FULL_DUTY) / self._pwm_steps
-        inverted = self._config.options & Option.INVERT_MOTOR.value
-        self.volts = (0.0 - share if inverted else share) * self._supply
-
-    def _counts(self) -> int:
-        counts = self._machine.counts()
-        if self._config.sensor == protocol.Sensor.ANALOG:
-            counts = max(0, min(counts, _ANALOG_TOP))
-        else:
-            counts -= self._count_at_boot
-        return wrapped(-counts if self._config.options & Option.INVERT_SENSOR.value else counts, 32)
+    def _sample(self) -> bytes:
+        first = self._first
+        self.status = status = (
+            self._fault
+            | (self._state == _ARMED)
+            | self._on_time * _ON_TIME
+            | self._discarded * _BAD_FRAME
+            | first.machine.is_home() * _HOME
+        )
+        fields = [self._tick & 0xFFFF, first.counts(), first.duty, self._latency_us, status]
+        for channel in self._further:
+            fields += channel.counts(), channel.duty, channel.machine.is_home() * _HOME
+        self._latency_us, self._on_time, self._discarded = NO_LATENCY, False, False
+        return frame(self._samples.pack(_SAMPLE, *fields))
 
 
 def _is_supported(config: Configure) -> bool:
     return (
-        config.channels == 1
+        config.channels == len(config.axes)
         and config.watchdog_ticks > 0
-        and config.sensor <= max(protocol.Sensor)
-        and config.driver <= max(protocol.Driver)
         and config.options <= sum(Option)
+        and all(axis.options < Option.STOP_SWITCH for axis in config.further)
+        and all(axis.sensor <= max(Sensor) for axis in config.axes)
+        and all(axis.driver <= max(protocol.Driver) for axis in config.axes)
     )

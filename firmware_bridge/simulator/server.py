@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from typing import Self
 
 from rstloop import realtime
-from rstloop.files.log import DEVICE_COLUMNS, LogFile
+from rstloop.files.log import LogFile
 from rstloop.files.text import PathLike
 from rstloop.firmware_bridge.ports import mark_simulated
 from rstloop.firmware_bridge.simulator.device import SimulatedDevice
@@ -131,7 +131,7 @@ def serve_rig(
 
     with contextlib.ExitStack() as cleanup:
         device = SimulatedDevice(rig, lockstep=lockstep, on_row=rows.append if log else None)
-        file = cleanup.enter_context(LogFile(log, DEVICE_COLUMNS)) if log else None
+        file = cleanup.enter_context(LogFile(log, device.columns)) if log else None
         cleanup.callback(write_rows)
         server = cleanup.enter_context(PortServer(cleanup.enter_context(device), stop_fds))
         announce(server.path)

@@ -20,6 +20,8 @@ class Wire:
 
     def carry(self, frame: bytes) -> bytes:
         """What arrives of a frame, in either direction."""
+        if not (self.drop_rate or self.corrupt_rate):
+            return frame
         chance = self._damage.random
         if self.drop_rate and chance() < self.drop_rate:
             return b""

@@ -38,7 +38,7 @@ class Shaft:
     def __init__(self, position=0.0):
         self.position, self.rate = position, 0.0
         self.seconds = self.volt_seconds = 0.0
-        self.stop_pressed = False
+        self.stop_pressed = self.home = False
 
     def advance(self, volts, seconds):
         assert seconds >= 0
@@ -49,6 +49,9 @@ class Shaft:
     def counts(self):
         return math.floor(self.position + 0.5)
 
+    def is_home(self):
+        return self.home
+
 
 class Bench:
     def __init__(self, board_class, baud=500_000, position=0, **board):
@@ -56,7 +59,7 @@ class Bench:
             baud=baud, supply_voltage=SUPPLY, counts_per_rev=512, board=BoardSettings(**board)
         )
         self.shaft = Shaft(position)
-        self.board = board_class(self.shaft, self.rig)
+        self.board = board_class([self.shaft], self.rig)
         self._decoder = Decoder()
 
     def send(self, *messages, after=0.0):
@@ -95,4 +98,4 @@ class Bench:
 
     @property
     def volts(self):
-        return self.board.volts
+        return self.board.volts[0]
