@@ -17,6 +17,7 @@ from rstloop.files.schema import Positive, Table, convert, table_fields
 from rstloop.files.text import PathLike
 from rstloop.files.toml import Raw, write_toml
 from rstloop.limits import MAX_SILENT_TICKS
+from rstloop.motion_settings import HomingSettings, MotionSettings
 from rstloop.plant import Plant
 from rstloop.rig_layers import check_names, overlay, read_rig, split
 from rstloop.rig_settings import BoardSettings as BoardSettings
@@ -34,6 +35,7 @@ class Rig(Table, frozen=True, kw_only=True):
     baud: Annotated[int, msgspec.Meta(ge=300, le=12_000_000)] = 500_000
     supply_voltage: Positive | None = None
     u_limits: tuple[float, float] | None = None
+    current_limit: Positive | None = None
     counts_per_rev: Positive | None = None
     counts_per_unit: Positive | None = None
     zero_count: Annotated[int, msgspec.Meta(ge=-(2**31), lt=2**31)] = 0
@@ -42,6 +44,8 @@ class Rig(Table, frozen=True, kw_only=True):
     controller: str | None = None
     board: BoardSettings = BoardSettings()
     guards: GuardSettings = GuardSettings()
+    motion: MotionSettings | None = None
+    homing: HomingSettings | None = None
     plant: Plant | None = None
     simulation: SimulationSettings = SimulationSettings()
     faults: tuple[Fault, ...] = msgspec.field(default=(), name="fault")
@@ -152,6 +156,17 @@ class Rig(Table, frozen=True, kw_only=True):
                 f"u_limits reach past the supply_voltage of {self.supply:g}.",
                 "The drive cannot give more than its supply: tighten them.",
             )
+        if self.homing and not self.motion:
+            raise InputError("[homing] needs [motion].", "Add its speed and acceleration.")
+        if self.homing and not (self.homing.distance or self.guards.travel):
+            raise InputError(
+                "[homing] needs a distance, after which to give up the search.",
+                "Add one, or give [guards] a travel.",
+            )
+
+    def unplanned(self) -> Self:
+        """The same rig with no planner, for an experiment that needs its steps as they are."""
+        return self.replace(motion=None, homing=None, guards={"following_error": False})
 
     def axis(self, name: str | None = None) -> Rig:
         """The rig of one axis. On a port, it leaves the board's other axes undriven."""

@@ -8,7 +8,7 @@ import msgspec
 from rstloop.boards import BoardName
 from rstloop.errors import InputError, located
 from rstloop.files.schema import Positive, Share, Table
-from rstloop.units import quantity
+from rstloop.units import Measure, quantities, quantity
 
 
 class BoardSettings(Table, frozen=True, kw_only=True):
@@ -34,8 +34,13 @@ class GuardSettings(Table, frozen=True, kw_only=True):
     device_reset: bool = True
     max_speed: float | str | bool = False
     travel: tuple[float | str, float | str] | bool = False
+    following_error: float | str | tuple[str, str] | bool = False
 
     def check(self) -> None:
+        if self.following_error is True:
+            raise InputError("following_error has no default.", "Give a value, or false.")
+        if min(self.following_limits.values()) <= 0:
+            raise InputError("following_error must be above 0.", "It holds in both directions.")
         if self.max_speed is True or self.travel is True:
             raise InputError("max_speed and travel have no default.", "Give a value, or false.")
         if self.speed_limit <= 0:
@@ -61,6 +66,18 @@ class GuardSettings(Table, frozen=True, kw_only=True):
     def speed_limit(self) -> float:
         with located("max_speed"):
             return math.inf if self.max_speed is False else quantity(self.max_speed, "speed")
+
+    @property
+    def following_limits(self) -> dict[Measure, float]:
+        """By what a loop measures. A number holds for both, and one with a unit for its kind."""
+        given = self.following_error
+        if given is False:
+            return {"position": math.inf, "speed": math.inf}
+        limits: dict[Measure, float] = {}
+        with located("following_error"):
+            for value in given if isinstance(given, tuple | list) else [given]:
+                limits |= quantities(value)
+        return limits
 
     @property
     def travel_limits(self) -> tuple[float, float]:

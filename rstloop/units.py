@@ -1,5 +1,6 @@
 """Values that may carry a unit, as in "60 rpm" or "90 deg". Without one they are SI."""
 
+import contextlib
 import math
 import re
 from decimal import Decimal
@@ -67,3 +68,28 @@ def quantity(value: object, measure: Measure) -> float:
     if not abs(number) <= MAX_MAGNITUDE:
         raise InputError(f'"{value!s:.40}" is not a finite {measure}.', f"Write {example}.")
     return number
+
+
+def quantities(value: object) -> dict[Measure, float]:
+    """`value` as whichever it can be: a position, a speed, or without a unit both."""
+    found: dict[Measure, float] = {}
+    for measure in ("position", "speed"):
+        with contextlib.suppress(InputError):
+            found[measure] = quantity(value, measure)
+    return found or {"position": quantity(value, "position")}
+
+
+def rate_of_speed(value: object, order: int) -> float:
+    """An acceleration (order 1) or a jerk (order 2), as in 40, "90 deg/s²" or "600 rpm/s"."""
+    speed = value
+    if isinstance(value, str) and not value.strip().replace(".", "").isdecimal():
+        text = re.sub(r"/s\^?[2²]", "/s/s", re.sub(r"/s\^?[3³]", "/s/s/s", value.strip()))
+        speed = text.removesuffix("/s" * order) if text.endswith("/s" * order) else ""
+    try:
+        return quantity(speed, "speed")
+    except InputError:
+        kind, power = ("an acceleration", "²") if order == 1 else ("a jerk", "³")
+        raise InputError(
+            f'"{value!s:.40}" is not {kind}.',
+            f'Write 40 for rad/s{power}, "90 deg/s^{order + 1}" or "600 rpm{"/s" * order}".',
+        ) from None

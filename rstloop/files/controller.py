@@ -24,6 +24,7 @@ class Friction(Table, frozen=True, kw_only=True):
 
     dead_zone: NotNegative = 0.0  # added to |u|, in u's units
     hold_band: NotNegative = 0.0  # a position this near a resting reference counts as reached
+    coulomb: NotNegative = 0.0  # the u that sliding takes, which a planned move feeds forward
 
 
 @dataclass(frozen=True)

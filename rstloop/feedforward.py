@@ -1,0 +1,134 @@
+"""The drive that a plant needs to follow a plan, and how smooth that plan must be.
+
+Let w be the plan, and B/A the plant from u to the position. Then y_d = B(q)/B(1)·w is a motion that
+the plant can make exactly, with no zero inverted, and u_ff = A(q)/B(1)·w makes it. Both are written
+here in the plan's steps v = Δw and a = Δv, which keep their digits far from zero and at 10 kHz:
+
+    y_d(k) = w(k) − Σ trail[i]·v(k − i)
+    u_ff(k) = spring·w(k) + drag·v(k) + Σ inertia[i]·a(k − i)
+
+u_ff has as many differences of w as the plant has poles, and a planner bounds only two. So each
+further pole gets a moving average of the plan. A resonance gets one that is as long as its cycle,
+which leaves nothing at its frequency, and little near it.
+"""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+
+from rstloop.algebra.poly import Floats, Number, Poly, mp
+from rstloop.algebra.roots import roots
+from rstloop.errors import InputError
+from rstloop.limits import MAX_AVERAGE_TICKS, MAX_AVERAGES, MAX_CONTINUOUS_ORDER
+from rstloop.plant import DIFFERENCE, Plant
+
+_RESONANT = 0.3  # the damping below which a pair of poles rings
+_SHARES = (0.5, 1.0, 2.0)  # of a pole's time constant. The shortest average that fits is taken.
+_LONGEST_HOLD = 50_000  # ticks of one acceleration that are tried; a longer one shows no more
+_MOST_ROUNDING = 1e-3  # of u_ff
+
+
+@dataclass(frozen=True)
+class Feedforward:
+    """One plant's coefficients, and the lengths of its moving averages. Time is in ticks."""
+
+    trail: Floats
+    spring: float
+    drag: float
+    inertia: Floats
+    averages: tuple[int, ...]
+    peak: float  # the most |u| that a move within the limits needs, without friction or spring
+
+    @staticmethod
+    def of(
+        plant: Plant,
+        period: float,
+        limits: tuple[float, float, float],
+        *,
+        io_delay: int = 0,
+        drive: float = math.inf,
+    ) -> Feedforward:
+        """`limits` are the speed, acceleration and jerk, and `drive` is the most |u| there is."""
+        sampled = plant.measuring("position").sampled(period)
+        b, a = sampled.b, sampled.a.shifted(-sampled.a.roots_at_zero)
+        if b.vanishes_at(1):
+            raise InputError("no steady u holds the plant's position, or changes it.")
+        if a.degree > MAX_CONTINUOUS_ORDER:
+            raise InputError(f"the plant has more than {MAX_CONTINUOUS_ORDER} poles.")
+        lag = sampled.a.degree + io_delay - b.degree
+        trail = _tails([mp.zero] * lag + list((b / b(1)).coeffs))
+        in_speeds = [-c for c in _tails(list((a / b(1)).coeffs))]
+        inertia = np.array([-float(c) for c in _tails(in_speeds)])
+        spring = 0.0 if a.vanishes_at(1) else float(a(1) / b(1))
+        drag = 0.0 if not spring and (a // DIFFERENCE).vanishes_at(1) else float(sum(in_speeds))
+
+        speed, acceleration, jerk = (x * period ** (n + 1) for n, x in enumerate(limits))
+        acceleration = min(acceleration, math.sqrt(2 * speed * jerk), 2 * speed)
+        ramp = max(math.floor(acceleration / jerk), 1)
+        for share in _SHARES:
+            averages = _averages(a, share, ramp)
+            peak = _peak(drag, inertia, speed, acceleration, (ramp, *averages))
+            if peak <= drive:
+                break
+        rounding = np.abs(inertia).sum() * acceleration * np.finfo(float).eps
+        if rounding > _MOST_ROUNDING * min(drive, peak or math.inf):
+            raise InputError("the plant has too many poles for so short a period.")
+        return Feedforward(np.array(trail, float), spring, drag, inertia, averages, peak)
+
+
+def peak_drive(
+    plant: Plant,
+    period: float,
+    speed: float,
+    acceleration: float,
+    jerk: float | None = None,
+    *,
+    drive: float = math.inf,
+) -> float:
+    """The most |u| that any move within these limits needs, without friction, load or spring.
+
+    Given the `drive` that there is, it allows for the smoother plan that the loop then chooses.
+    """
+    limits = speed, acceleration, jerk or math.inf
+    return Feedforward.of(plant, period, limits, drive=drive).peak
+
+
+def _tails(taps: list[Number]) -> list[Number]:
+    """Σ taps[i]·x(k − i) is Σ taps·x(k), less the sum of these times Δx(k − i)."""
+    return list(accumulate(taps[:0:-1]))[::-1]
+
+
+def _averages(a: Poly, share: float, ramp: int) -> tuple[int, ...]:
+    """A jerk limit is itself an average, `ramp` ticks long, and serves for one pole."""
+    poles = sorted((complex(mp.log(z)) for z in roots(a)), key=lambda s: (abs(s), s.imag))
+    cycles, lags = [], []
+    for s in poles[2:]:
+        if s.imag > 0 and abs(s.real) < _RESONANT * abs(s):
+            cycles.append(math.tau / s.imag)
+        else:
+            lags.append(share / abs(s) if s else 0.0)
+    served = next((lag for lag in lags if lag <= ramp), None)
+    if served is not None:
+        lags.remove(served)
+    lengths = sorted((round(min(n, MAX_AVERAGE_TICKS)) for n in cycles + lags), reverse=True)
+    return tuple(n for n in lengths[:MAX_AVERAGES] if n > 1)
+
+
+def _peak(
+    drag: float, inertia: Floats, speed: float, acceleration: float, averages: tuple[int, ...]
+) -> float:
+    """The hardest move goes from full speed backwards to full speed forwards, and at once back."""
+    hold = min(math.ceil(2 * speed / acceleration), _LONGEST_HOLD)
+    ramp, *others = (min(n, hold) if i == 0 else n for i, n in enumerate(averages))
+    rest = np.zeros(2 * ramp + sum(others) + len(inertia))
+    a = np.concatenate([np.ones(hold), rest[: ramp if ramp > 1 else 0], -np.ones(hold), rest])
+    for n in (ramp, *others):
+        total = np.cumsum(np.concatenate([np.zeros(n), a]).astype(np.longdouble))
+        a = np.asarray((total[n:] - total[:-n]) / n)
+    v = speed * (2 * np.cumsum(a) / hold - 1)
+    pushes = np.convolve(a, inertia)[: len(a)] if len(inertia) else 0.0
+    return float(np.abs(drag * v + acceleration * pushes).max())

@@ -1,0 +1,88 @@
+"""The tables of a rig file that say how moves are planned, and how the zero is found."""
+
+import math
+from typing import Literal
+
+from rstloop.errors import InputError, located
+from rstloop.files.schema import Positive, Table
+from rstloop.units import quantity, rate_of_speed
+
+
+class MotionSettings(Table, frozen=True, kw_only=True):
+    """`[motion]`: every reference is planned within these limits, and followed with feedforward."""
+
+    speed: float | str
+    acceleration: float | str
+    jerk: float | str | None = None
+    tolerance: float | str | None = None  # how near its target the shaft is "there"
+
+    def check(self) -> None:
+        values = (*self.limits, self.position_tolerance)
+        for key, value in zip(self.__struct_fields__, values, strict=True):
+            if value is not None and not value >= _SMALLEST:
+                raise InputError(f"{key} must be above 0.", "It holds in both directions.")
+
+    @property
+    def limits(self) -> tuple[float, float, float]:
+        """The speed, the acceleration and the jerk, in SI units. With no limit, the last is ∞."""
+        with located("speed"):
+            speed = quantity(self.speed, "speed")
+        with located("acceleration"):
+            acceleration = rate_of_speed(self.acceleration, 1)
+        with located("jerk"):
+            jerk = math.inf if self.jerk is None else rate_of_speed(self.jerk, 2)
+        return speed, acceleration, jerk
+
+    @property
+    def position_tolerance(self) -> float | None:
+        return _angle("tolerance", self.tolerance)
+
+
+class HomingSettings(Table, frozen=True, kw_only=True):
+    """`[homing]`: how the axis finds a switch or a hard stop, and what position that has."""
+
+    to: Literal["switch", "stop"] = "switch"
+    speed: float | str  # its sign is the way to go
+    position: float | str = 0.0
+    distance: float | str | None = None  # the farthest to search; by default, the whole travel
+    back_off: float | str | None = None
+    drive: Positive | None = None  # the most u
+    timeout: Positive | None = None
+    normally_closed: bool = False
+    required: bool = False
+
+    def check(self) -> None:
+        if abs(self.search_speed) < _SMALLEST:
+            raise InputError("speed must not be 0.", "Its sign says which way home is.")
+        lengths = {"distance": self.search_distance, "back_off": self.back_off_distance}
+        for key, length in lengths.items():
+            if length is not None and length <= 0:
+                raise InputError(f"{key} must be above 0.", "The sign of speed gives the way.")
+        if self.normally_closed and self.to == "stop":
+            raise InputError('normally_closed is for a switch, and this has to = "stop".')
+        _angle("position", self.position)
+
+    @property
+    def search_speed(self) -> float:
+        with located("speed"):
+            return quantity(self.speed, "speed")
+
+    @property
+    def home_position(self) -> float:
+        return quantity(self.position, "position")
+
+    @property
+    def search_distance(self) -> float | None:
+        return _angle("distance", self.distance)
+
+    @property
+    def back_off_distance(self) -> float | None:
+        return _angle("back_off", self.back_off)
+
+
+_SMALLEST = 1e-30  # so that a limit is still above 0 in ticks
+
+
+def _angle(key: str, value: float | str | None) -> float | None:
+    with located(key):
+        return None if value is None else quantity(value, "position")
