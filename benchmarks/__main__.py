@@ -8,6 +8,7 @@ SECTIONS = {
     "link": "The loop on a port",
     "scope": "The scope",
     "firmware": "The firmware",
+    "export": "An exported controller",
     "designs": "Design",
     "analysis": "Analysis",
     "identification": "Identification",

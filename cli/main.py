@@ -34,6 +34,7 @@ COMMANDS = (
     "set",
     "swap",
     "stop",
+    "export",
 )
 
 

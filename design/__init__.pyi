@@ -1,5 +1,6 @@
 from .analysis.check import check
 from .analysis.margins import margins
+from .export.header import export_header
 from .files.loading import load_controller, load_design
 from .methods.bandwidth.fastest import fastest
 from .methods.bandwidth.knob import Unreachable, for_bandwidth, suggest_period
@@ -32,6 +33,7 @@ __all__ = [
     "are_coprime",
     "as_plant",
     "check",
+    "export_header",
     "fastest",
     "for_bandwidth",
     "general_solution",

@@ -30,7 +30,7 @@ class Refused(InputError):
     def __init__(self, problem: str, remedy: str = "", *, reason: str = "") -> None:
         super().__init__(problem, remedy)
         self.reason = reason
-        if reason == "unstable":
+        if reason in ("unstable", "precision"):
             self.exit_status = 1  # a verdict on good input
 
 

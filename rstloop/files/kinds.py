@@ -20,6 +20,7 @@ Output: TypeAlias = Literal[
     "JUnit",
     "systemd unit",
     "firmware",
+    "controller header",
 ]
 
 # The first of these keys that a TOML file has tells its kind.
@@ -38,6 +39,7 @@ _TELLTALE_STARTS: dict[Output, str] = {
     "systemd unit": r"(#.*\n|\s)*\[(Unit|Service)\]",
     "response": r'"?omega_rad_s\W+(speed|position)_real\W',
     "firmware": r":[0-9A-F]{10,}\s",
+    "controller header": r"/\* Written by rstloop export\b",
 }
 
 

@@ -1,0 +1,57 @@
+"""A set, to the text of its header."""
+
+import hashlib
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from rstloop.design.export.c_text import c_name
+from rstloop.design.export.form import DOUBLE, SINGLE
+from rstloop.design.export.head import head
+from rstloop.design.export.proof import Proof, prove
+from rstloop.design.export.source import Source
+from rstloop.design.export.target import Target
+from rstloop.errors import located, require, warn
+from rstloop.files.catalog import reserved
+from rstloop.files.text import PathLike, write_atomically
+from rstloop.rig import Rig
+from rstloop.rst import RST, require_set
+
+
+@dataclass(frozen=True)
+class Header:
+    name: str
+    text: str = field(repr=False)
+    proof: Proof = field(repr=False)
+
+
+def export_header(rst: RST, path: PathLike, rig: Rig | None = None, *, double: bool = False) -> str:
+    """Write `rst` as a C99 header, with the limits of `rig`, and return the prefix of its names.
+
+    It raises `Refused` if the loop is unstable, or if that precision would not keep it. It
+    replaces no file but an earlier export.
+    """
+    with reserved(path, "controller header"):
+        header = make_header(rst, Path(path).stem, rig, double=double)
+        write_atomically(path, header.text)
+    return header.name
+
+
+def make_header(rst: RST, name: str, rig: Rig | None = None, *, double: bool = False) -> Header:
+    require_set(rst)
+    if rig is None:
+        warn(
+            "with no rig, u has no limits, so the controller winds up if the drive saturates.",
+            "Give a rig. It needs only supply_voltage and counts_per_rev.",
+        )
+    else:
+        require(rig, Rig, "Load a file with Rig.load.")
+        rig = rig.axis()
+    with located(rst.name):
+        target = Target(rst, rig)
+        proof = prove(target, DOUBLE if double else SINGLE)
+    name = c_name(name)
+    code = Source(name, proof.form, target).text()
+    # Of two laws with one name, the second must fail to compile, and not be skipped in silence.
+    guard = f"RSTLOOP_{name}_{hashlib.sha256(code.encode()).hexdigest()[:8]}_H"
+    text = f"{head(name, proof)}\n\n#ifndef {guard}\n#define {guard}\n\n{code}\n\n#endif\n"
+    return Header(name, text, proof)

@@ -1,0 +1,155 @@
+"""Choosing a form, and showing that its rounded coefficients and arithmetic keep the loop."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from rstloop.algebra.stability import is_stable
+from rstloop.design.analysis.check import Check, check
+from rstloop.design.analysis.margins import Margins, margins_of
+from rstloop.design.analysis.measured import MeasuredLoop, close_loop
+from rstloop.design.export.form import CUT, DOUBLE, SINGLE, Form, Precision, contour, forms
+from rstloop.design.export.target import Target
+from rstloop.design.export.trial import Trial, alone, in_closed_loop
+from rstloop.design.problem.transfer import polynomial_at
+from rstloop.errors import Refused, warn
+from rstloop.vetting import convention_hint, warn_of_rounding
+
+MOST_MARGIN_LOSS = 0.01  # as a share of the modulus margin
+MOST_RESPONSE_ERROR = 1e-3  # of R, S and T at any frequency, where there is no model
+
+_MOST_FORMS = 4
+_AMPLE = 0.1  # of what is allowed. A form that strays less is not worth a costlier one.
+_OFFER = (
+    "Double precision will: add --double, or double=True in Python. An AVR cannot run that.\n"
+    "For one, try a longer period, a lower order, or a shorter `travel` in the rig's [guards]."
+)
+
+
+@dataclass(frozen=True)
+class Proof:
+    """A rounded form, and what was shown of it."""
+
+    form: Form
+    trial: Trial
+    stray: float
+    checked: Check | None  # of the exact set, if there is a plant
+    margins: Margins | None  # of the rounded one
+
+
+class _Spoilt(Exception):
+    """Says what the rounding does to the loop."""
+
+
+def prove(target: Target, precision: Precision) -> Proof:
+    """Refuse a loop that is unstable, or that no form keeps in this precision."""
+    rst, checked = target.rst, _checked(target)
+    exact = forms(rst.R, rst.S, rst.T, rst.Ao)[:_MOST_FORMS]
+    if checked and not isinstance(checked.loop, MeasuredLoop):
+        trial = in_closed_loop(exact[0], checked.loop, target)
+    else:
+        trial = alone(exact[0], target)
+    try:
+        return _best(exact, precision, trial, checked)
+    except _Spoilt as reason:
+        problem = f"{precision.word} precision will not do: {reason}."
+    remedy = "Design it again with a longer period or a lower order."
+    if precision is SINGLE:
+        try:
+            _best(exact, DOUBLE, trial, checked)
+            remedy = _OFFER
+        except _Spoilt:
+            remedy = f"Nor will double. {remedy}"
+    raise Refused(problem, remedy, reason="precision")
+
+
+def _checked(target: Target) -> Check | None:
+    rst, rig = target.rst, target.rig
+    stand_in = rig.plant if rig and not rst.plant else None
+    if not (rst.plant or stand_in):
+        warn(
+            f"{rst.name or 'the controller'} has no plant, so its stability was not checked.",
+            "Add a [plant] to its file, or to the rig's.",
+        )
+        warn_of_rounding(rst, None)
+        return None
+    checked = check(rst, stand_in, rig=rig)
+    loop = checked.loop
+    if checked.fails_on_rig or not (loop.stable or loop.undecided):
+        whose = "the rig's" if stand_in or checked.fails_on_rig else "its own"
+        hint = "" if isinstance(loop, MeasuredLoop) else convention_hint(rst, loop.model)
+        raise Refused(
+            f"the loop is unstable with {whose} plant.",
+            hint or "See it with `rstloop check`, and design again for this plant.",
+            reason="unstable",
+        )
+    if not checked.passed:
+        warn(f"{rst.name or 'the controller'}: {checked.verdict}")
+    return checked
+
+
+def _best(exact: list[Form], precision: Precision, trial: Trial, checked: Check | None) -> Proof:
+    """The first form that is amply close, or else the closest. Compensation costs time."""
+    plain = [form.rounded(precision) for form in exact]
+    tried = []
+    for form in plain + [replace(form, compensated=True) for form in plain if form.sums]:
+        tried.append((trial.stray(form), form))
+        if tried[-1][0] <= _AMPLE * trial.allowed:
+            break
+    stray, form = min(tried, key=lambda each: each[0])
+    margins = _rounded_margins(form, trial, checked)
+    if not stray <= trial.allowed:
+        raise _Spoilt(_strays(stray, trial))
+    return Proof(form, trial, stray, checked, margins)
+
+
+def _rounded_margins(form: Form, trial: Trial, checked: Check | None) -> Margins | None:
+    target = trial.target
+    rst, friction = target.rst, target.rst.friction
+    settings = [*target.limits] * bool(target.rig) + [friction.dead_zone, friction.hold_band]
+    numbers = np.r_[form.rows.ravel(), form.at_rest.ravel(), settings, target.count_size]
+    if not np.isfinite(form.precision.rounded(numbers)).all():
+        raise _Spoilt(f"a coefficient or a limit is too large for a {form.precision.c_type}")
+    if rst.measure == "position" and form.precision.step_at(target.far) > target.count_size:
+        raise _Spoilt(f"at {target.far:g} {target.unit} from zero, it cannot tell counts apart")
+    if target.rig and not is_stable(form.polynomial(CUT)):
+        raise _Spoilt("rounding makes the anti-windup unstable")
+    rounded = form.as_set(rst)
+    if not trial.closed:
+        s = contour(rst.order)
+        for name in "RST":
+            was, now = getattr(rst, name).shifted(1), getattr(rounded, name)
+            size = np.abs(polynomial_at(s, 1.0, was or rst.T.shifted(1)))
+            if (np.abs(polynomial_at(s, 1.0, now - was)) > MOST_RESPONSE_ERROR * size).any():
+                raise _Spoilt(f"rounding changes {name} by over {MOST_RESPONSE_ERROR:.1%}")
+    if checked is None:
+        return None
+    with np.errstate(all="ignore"):
+        found = margins_of(close_loop(rounded, checked.loop.model))
+    before, after = checked.margins.modulus_margin, found.modulus_margin
+    if checked.margins.stable and not found.stable:
+        raise _Spoilt("rounding makes the loop unstable")
+    if not after >= (1 - MOST_MARGIN_LOSS) * before:
+        raise _Spoilt(f"rounding takes the modulus margin from {before:.3g} to {after:.3g}")
+    return found
+
+
+def _strays(stray: float, trial: Trial) -> str:
+    target = trial.target
+    if not np.isfinite(stray):
+        return "its arithmetic overflows"
+    verb = "strays" if trial.cut_short == 1 else "may stray"
+    if not trial.closed:
+        return f"u {verb} {stray:.2g} from the exact law's, and {trial.allowed:.2g} is allowed"
+    if target.rst.measure == "speed":
+        return (
+            f"at up to {trial.reach:.3g} {target.unit}, y {verb} {stray:.2g} {target.unit} from "
+            f"the exact loop's, and {trial.allowed:.2g} is allowed"
+        )
+    return (
+        f"within {trial.reach:.3g} {target.unit} of zero, y {verb} "
+        f"{stray / target.y_per_count:.2g} counts from the exact loop's, and "
+        f"{trial.allowed / target.y_per_count:.2g} is allowed"
+    )

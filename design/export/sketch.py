@@ -1,0 +1,57 @@
+"""The Arduino example, filled in for one header and its rig."""
+
+import os
+import re
+from pathlib import Path
+from string import Template
+
+from rstloop.design.export.header import Header
+from rstloop.errors import InputError
+from rstloop.rig import Rig
+
+_TEMPLATE = Path(__file__).with_name("example.ino")
+_PWM_PINS = {"uno": (9, 10), "nano": (9, 10), "mega": (11, 12)}  # in1 and in2, on Timer1
+
+
+def sketch_beside(header: Path, rig: Rig | None) -> Path:
+    """Where the sketch goes: the Arduino tools want it named after its folder."""
+    if rig is None:
+        raise InputError("the example needs a rig, for its driver and its encoder.", "Add --rig.")
+    if rig.board.sensor != "encoder" or rig.board.model not in _PWM_PINS or rig.channels[1:]:
+        raise InputError(
+            "the example is wired for one motor with an encoder, on an Uno, a Nano or a Mega.",
+            "Export it with --rig uno into another folder, and adapt that.",
+        )
+    if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_.-]*\.h", header.name):
+        raise InputError(
+            f"{header}: a sketch cannot include a file of this name.",
+            "Use only ASCII letters, digits, - and _, and end it in .h.",
+        )
+    folder = header.parent
+    sketch = folder / f"{folder.resolve().name}.ino"
+    if os.path.lexists(sketch):
+        raise InputError(
+            f"{sketch}: exists already, and is never overwritten.",
+            "Leave out --example to write only the header.",
+        )
+    return sketch
+
+
+def sketch_text(header: Header, file: str, rig: Rig) -> str:
+    board = rig.board
+    flags = {
+        "pwm_dir": board.driver == "pwm_dir",
+        "invert_motor": board.invert_motor,
+        "invert_sensor": board.invert_sensor,
+        "stop_switch": board.stop_switch,
+        "coast": board.on_stop == "coast",
+    }
+    in1, in2 = _PWM_PINS[board.model]
+    return Template(_TEMPLATE.read_text(encoding="ascii")).substitute(
+        {key: str(value).lower() for key, value in flags.items()},
+        file=file,
+        name=header.name,
+        real=header.proof.form.precision.c_type,
+        in1=in1,
+        in2=in2,
+    )

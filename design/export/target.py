@@ -1,0 +1,71 @@
+"""What a header is made for: a set, and what a rig says of the drive and of the sensor."""
+
+import math
+from dataclasses import dataclass
+
+from rstloop.errors import Refused
+from rstloop.rig import Rig
+from rstloop.rst import RST
+
+ASSUMED_COUNTS_PER_REV = 4096  # with no rig
+
+_FAR = 100.0  # rad from zero, where a float's step is 8 µrad
+_FAR_COUNTS = 2**20  # for a sensor that is no encoder, since 100 of its units may be out of reach
+
+
+@dataclass(frozen=True)
+class Target:
+    rst: RST
+    rig: Rig | None
+
+    def __post_init__(self) -> None:
+        if not self.law_limits[0] < self.law_limits[1]:
+            raise Refused(
+                f"does not fit the rig: a dead zone of {self.rst.friction.dead_zone:g} fills its "
+                "u_limits.",
+                "Tune again on this rig, or remove [friction].",
+                reason="misfit",
+            )
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        return self.rig.limits if self.rig else (-math.inf, math.inf)
+
+    @property
+    def law_limits(self) -> tuple[float, float]:
+        """What the dead zone leaves of the limits."""
+        dead_zone = self.rst.friction.dead_zone
+        low, high = (math.copysign(max(abs(u) - dead_zone, 0.0), u) for u in self.limits)
+        return low, high
+
+    @property
+    def count_size(self) -> float:
+        return self.rig.count_size if self.rig else math.tau / ASSUMED_COUNTS_PER_REV
+
+    @property
+    def y_per_count(self) -> float:
+        """A speed is the counts of one period."""
+        return self.count_size / (self.rst.period if self.rst.measure == "speed" else 1)
+
+    @property
+    def is_rotary(self) -> bool:
+        return not (self.rig and self.rig.counts_per_unit)
+
+    @property
+    def unit(self) -> str:
+        """Of uc and y."""
+        return ("rad" if self.is_rotary else "units") + "/s" * (self.rst.measure == "speed")
+
+    @property
+    def travel(self) -> float:
+        """How far from zero the rig's guards let a position go."""
+        if self.rig is None or self.rst.measure == "speed":
+            return math.inf
+        return max(map(abs, self.rig.guards.travel_limits))
+
+    @property
+    def far(self) -> float:
+        """How far from zero the loop is tried."""
+        if math.isfinite(self.travel):
+            return self.travel
+        return _FAR if self.is_rotary else min(_FAR, _FAR_COUNTS * self.count_size)

@@ -1,0 +1,180 @@
+"""What a rounded law is tried on, and how far it may stray from the exact one."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from rstloop.algebra.poly import Floats, Poly
+from rstloop.algebra.stability import spectral_radius
+from rstloop.design.analysis.feedback import Feedback
+from rstloop.design.analysis.steps import SETTLED, responses, settling_time
+from rstloop.design.export.arithmetic import Course, Stretch, drive
+from rstloop.design.export.form import SINGLE, Form, forms, integrators
+from rstloop.design.export.target import Target
+from rstloop.design.problem.transfer import Evaluator
+from rstloop.errors import InputError
+from rstloop.rst import RST
+
+MOST_COUNTS = 0.5  # by which a position may stray
+MOST_SPEED_SHARE = 1e-4  # at a short period, one count is far too coarse a measure of a speed
+MOST_U_SHARE = 1e-3  # with no model, it is u that is compared
+
+_MOST_TICKS = 400_000  # in a stretch
+_MOST_WORK = 20_000_000  # ticks times stages, in a stretch
+_SETTLINGS = 5  # in a stretch, by when the exact error is below any at which a sum could stick
+_MOVES = (4.0, 1.5)  # times the largest step that does not saturate
+_LOAD = 0.1  # of the u that such a move asks for
+_ALONE = ((1, 0), (0, 1), (1000, 0), (0, 1000), (0, 0))  # uc and y, in counts
+_MOST_GROWTH = 100  # of an unstable controller, which no plant holds
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A course, with the law in double precision as the reference."""
+
+    law: Form
+    course: Course
+    target: Target
+    closed: bool
+    cut_short: float  # the ticks that a stretch needs, over those that it has
+
+    @cached_property
+    def reference(self) -> tuple[Floats, Floats]:
+        """Every coefficient is moved by its last bit, so that double is tried against it too."""
+        ways = np.random.default_rng(0).choice([-np.inf, np.inf], self.law.rows.shape)
+        rows = np.where(self.law.rows == 0, 0.0, np.nextafter(self.law.rows, ways))
+        return drive(replace(self.law, rows=rows), self.course)
+
+    @property
+    def saturates(self) -> bool:
+        return bool(np.isin(self.course.limits, self.reference[1]).any())
+
+    @property
+    def reach(self) -> float:
+        """How far from zero y goes."""
+        return float(np.abs(self.reference[0]).max())
+
+    @property
+    def allowed(self) -> float:
+        """In units of y in a closed loop, and else of u."""
+        if not self.closed:
+            u, two_stretches = self.reference[1], 2 * self.course.stretches[0].ticks
+            by_a_count = np.ptp(np.r_[self.course.u, u[:two_stretches]])
+            return float(min(MOST_U_SHARE * np.abs(u).max(), MOST_COUNTS * by_a_count))
+        share = MOST_SPEED_SHARE * self.reach if self.target.rst.measure == "speed" else math.inf
+        return min(MOST_COUNTS * self.target.y_per_count, share)
+
+    @np.errstate(all="ignore")
+    def stray(self, form: Form) -> float:
+        """The most that it strays. Over the ticks that were left out, it is taken to drift on."""
+        signal = 0 if self.closed else 1
+        gap = np.abs(drive(form, self.course)[signal] - self.reference[signal]).max()
+        return float(gap) * self.cut_short if np.isfinite(gap) else math.inf
+
+    @property
+    @np.errstate(all="ignore")
+    def comes_to_rest(self) -> bool:
+        """After the first move. A loop that this move throws for good proves nothing."""
+        y, stretches = self.reference[0], self.course.stretches
+        ends = np.cumsum([stretch.ticks for stretch in stretches])
+        tails = [y[end - stretches[-1].ticks // 8 : end] for end in ends[1:]]
+        calm = SETTLED * np.ptp([stretch.uc for stretch in self.course.stretches])
+        return all(np.ptp(tail) <= calm for tail in tails)
+
+
+def in_closed_loop(law: Form, loop: Feedback, target: Target) -> Trial:
+    """The hardest course that the exact loop gets through: out, back, and then a load."""
+    plant, lag = _plant_of(target.rst, loop)
+    steps = responses(loop)
+    settling = max(
+        settling_time(steps.t, row - row[-1], SETTLED * np.abs(row).max())
+        for row in (steps.y, steps.load_y)
+    )
+    needed = _SETTLINGS * (settling / target.rst.period + law.order + plant.order + lag + 10)
+    most = _most_ticks(law.order + plant.order)
+    ticks, limits = math.ceil(min(needed, most)), target.law_limits
+    u_per_step = float(np.abs(steps.u).max()) or 1.0
+    push = max(limits, key=abs) if target.rig else u_per_step
+    way = np.sign(steps.u[np.abs(steps.u).argmax()]) or 1.0
+    step = float(way * push / u_per_step)
+    if (scale := target.travel / abs(_MOVES[0] * step)) < 1:  # then saturate within the travel
+        push, step, limits = scale * push, scale * step, (scale * limits[0], scale * limits[1])
+    for start, move, under_way, bounds in _moves(loop, target, step, limits):
+        if under_way > most:
+            continue
+        times = min(abs(move / step), _MOVES[0])
+        back = start + math.copysign(times * step / 8, move)
+        stretches = (
+            Stretch(ticks + under_way, start + move, start),
+            Stretch(ticks + under_way, back, start),
+            Stretch(ticks, back, start, -_LOAD * times * push),
+        )
+        course = Course(plant, lag, bounds, stretches)
+        trial = Trial(law, course, target, True, max(needed / ticks, 1.0))
+        if trial.comes_to_rest or needed > most:
+            break
+    return trial
+
+
+def _moves(
+    loop: Feedback, target: Target, step: float, limits: tuple[float, float]
+) -> Iterator[tuple[float, float, int, tuple[float, float]]]:
+    """The start, the move, the ticks that it takes at full speed, and the limits."""
+    model = target.rst.sample(loop.model)
+    count = integrators(model.a)
+    start = -math.copysign(target.far, step) if count else 0.0
+    moves = [times * step for times in _MOVES]
+    speed = math.inf
+    if count == 1:
+        slower = min(filter(None, map(abs, limits)))
+        speed = abs(float(model.b(1) / model.a.derivative()(1))) * slower
+    if count:
+        moves = sorted([-start, *moves], key=abs, reverse=True)
+    for move in moves:
+        yield start, move, math.ceil(min(abs(move) / speed, _MOST_TICKS + 1)), limits
+    yield start, step, 0, (-math.inf, math.inf)
+
+
+def _plant_of(rst: RST, loop: Feedback) -> tuple[Form, int]:
+    """The plant without its dead time, and the lag. With no lag, one tick is borrowed from it."""
+    model = rst.sample(loop.model)
+    dead = min(model.a.roots_at_zero, model.a.degree - model.b.degree)
+    a, lag = model.a.shifted(-dead), rst.io_delay + dead
+    b = model.b.shifted(int(lag == 0))
+    if b.degree > a.degree:
+        raise InputError("the plant passes u straight to y.", "Set io_delay to 1 or more.")
+    return _filter(b, a), max(lag, 1)
+
+
+def alone(law: Form, target: Target) -> Trial:
+    """With no model: lasting errors of one count, in uc and then in y, and then large ones."""
+    rst, far, limits = target.rst, target.far, target.law_limits
+    count = target.y_per_count
+    if rst.measure == "speed":
+        count = min(count, MOST_SPEED_SHARE * far / MOST_COUNTS)
+    count = max(count, float(np.spacing(np.float32(far))))
+    slowest = min(Evaluator(p, 1.0).span[0] for p in (rst.R, rst.S, rst.T, rst.Ao))
+    needed = _SETTLINGS * (1 / slowest + law.order + 10)
+    most = _most_ticks(law.order)
+    if (radius := spectral_radius(rst.R // Poly([1, -1]) ** integrators(rst.R))) > 1:
+        needed = min(needed, math.log(_MOST_GROWTH) / math.log(radius) / len(_ALONE))
+    ticks = math.ceil(min(needed, most))
+    inputs = SINGLE.rounded(far + count * np.array(_ALONE))
+    stretches = tuple(Stretch(ticks, uc, y) for uc, y in inputs.tolist())
+    u = max(limits, key=abs) / 2 if target.rig else 0.0
+    course = Course(_filter(Poly(0), Poly(1)), 1, limits, stretches, u)
+    return Trial(law, course, target, False, max(needed / ticks, 1.0))
+
+
+def _filter(b: Poly, a: Poly) -> Form:
+    """B/A as a law with no limits, from e to u."""
+    return forms(a, b, b, a)[0]
+
+
+def _most_ticks(stages: int) -> int:
+    return min(_MOST_TICKS, _MOST_WORK // (stages + 1))
