@@ -67,6 +67,8 @@ def command(name: str, output: Path | None, rig: str | None, as_json: bool) -> N
 def _coefficients(design: Design) -> dict[str, Any]:
     rst, law = design.rst, design.continuous
     in_q = {key: rst and getattr(rst, key) for key in ("r", "s", "t", "ao", "io_delay", "measure")}
+    if design.pid:
+        in_q["pid"] = dict(design.pid)
     if law is None:
         return in_q
     return {**in_q, "continuous": {"r": list(law.R), "s": list(law.S), "t": list(law.T)}}

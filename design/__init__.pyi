@@ -5,6 +5,7 @@ from .files.loading import load_controller, load_design
 from .methods.bandwidth.fastest import fastest
 from .methods.bandwidth.knob import Unreachable, for_bandwidth, suggest_period
 from .methods.model_following import Model
+from .methods.optimal.wishes import Optimal
 from .methods.pi import pi_rule
 from .methods.pid import PID
 from .methods.place import Place
@@ -27,6 +28,7 @@ __all__ = [
     "ContinuousRST",
     "Design",
     "Model",
+    "Optimal",
     "Place",
     "Unreachable",
     "Youla",

@@ -4,12 +4,14 @@ import math
 
 import numpy as np
 
+from rstloop.design.analysis import steps
 from rstloop.design.analysis.feedback import Feedback
-from rstloop.design.analysis.margins import delay_margin, modulus_margin, phase_margins
+from rstloop.design.analysis.margins import delay_margin, phase_margins
+from rstloop.design.analysis.measured import close_loop
 from rstloop.design.analysis.modes import controller_grows, fastest_resonance
-from rstloop.design.analysis.robustness import robust_peak
-from rstloop.design.analysis.steps import bandwidth, overshoot_percent, responses, u_per_sensor_unit
-from rstloop.design.problem.bounds import HIGHEST_PEAK, Bounds, Constraint
+from rstloop.design.analysis.robustness import least_margin, robust_peak
+from rstloop.design.analysis.sensitivities import highest, u_rms_per_count
+from rstloop.design.problem.bounds import HIGHEST_PEAK, REJECTED, RISEN, Bound, Bounds, Constraint
 from rstloop.design.problem.family import Family
 from rstloop.rst import RST
 
@@ -17,9 +19,11 @@ MOST_ROUNDING = 0.01  # of `rounding_share`
 
 _BANDWIDTH_ERROR = 0.1
 _EXECUTOR_ROUNDING = 1e-32
+_ON_TIME = 1 + 1e-9  # so that 20 periods of 0.05 s are within 1 s
 
 
-def broken_bound(loop: Feedback, bounds: Bounds, family: Family | None = None) -> Constraint | None:
+@np.errstate(all="ignore")
+def broken_bound(loop: Feedback, bounds: Bounds, family: Family | None = None) -> Bound | None:
     """A bound that the loop breaks, if there is one. The quickest tests come first."""
     if bounds.stable_controller and controller_grows(loop):
         return Constraint.STABLE_CONTROLLER
@@ -27,40 +31,57 @@ def broken_bound(loop: Feedback, bounds: Bounds, family: Family | None = None) -
         return Constraint.DIGITS
     if not loop.stable:
         return Constraint.STABILITY
-    broken = _in_frequency(loop, bounds) or _in_time(loop, bounds)
+    broken = _of_nominal(loop, bounds) or _in_frequency(loop, bounds) or _in_time(loop, bounds)
     return broken or (_in_family(loop, bounds, family) if family else None)
 
 
-@np.errstate(all="ignore")
-def _in_frequency(loop: Feedback, bounds: Bounds) -> Constraint | None:
-    if bounds.margin and not modulus_margin(loop)[0] >= bounds.margin:
+def _of_nominal(loop: Feedback, bounds: Bounds) -> Bound | None:
+    if bounds.margin and not least_margin(loop) >= bounds.margin:
         return Constraint.MARGIN
     if bounds.crossover:
         below = loop.omega[(loop.omega > bounds.crossover / 50) & (loop.omega < bounds.crossover)]
         if (np.abs(loop.gain(np.append(below, bounds.crossover))) < 1).any():
             return Constraint.CROSSOVER
-    if bounds.bandwidth and abs(bandwidth(loop) / bounds.bandwidth - 1) > _BANDWIDTH_ERROR:
+    if bounds.bandwidth and abs(steps.bandwidth(loop) / bounds.bandwidth - 1) > _BANDWIDTH_ERROR:
         return Constraint.BANDWIDTH
     return Constraint.LAG if bounds.lag and not _bears(loop, bounds.lag) else None
 
 
-def _in_time(loop: Feedback, bounds: Bounds) -> Constraint | None:
-    if bounds.noise == bounds.overshoot == math.inf:
-        return None
-    steps = responses(loop)
-    if u_per_sensor_unit(loop, steps.noise_u) > bounds.noise:
+def _in_frequency(loop: Feedback, bounds: Bounds) -> Bound | None:
+    if bounds.delay_margin and not delay_margin(loop, phase_margins(loop)) >= bounds.delay_margin:
+        return Constraint.DELAY_MARGIN
+    if bounds.noise < math.inf and not u_rms_per_count(loop) <= bounds.noise:
         return Constraint.NOISE
-    return Constraint.OVERSHOOT if overshoot_percent(loop, steps) > bounds.overshoot else None
+    return next((one for one in bounds.ceilings if not highest(loop, one) <= one.gain), None)
 
 
-def _in_family(loop: Feedback, bounds: Bounds, family: Family) -> Constraint | None:
-    if not robust_peak(loop, family, family.grid(loop.omega))[0] < HIGHEST_PEAK:
+def _in_time(loop: Feedback, bounds: Bounds) -> Bound | None:
+    if min(bounds.ripple, bounds.overshoot, bounds.rise_time, bounds.rejection_time) == math.inf:
+        return None
+    found = steps.responses(loop)
+    if steps.u_per_sensor_unit(loop, found) > bounds.ripple:
+        return Constraint.RIPPLE
+    band = REJECTED * np.abs(found.load_y).max()
+    if steps.settling_time(found.t, found.load_y, band) > _ON_TIME * bounds.rejection_time:
+        return Constraint.REJECTION_TIME
+    if steps.overshoot_percent(loop, found) > bounds.overshoot:
+        return Constraint.OVERSHOOT
+    risen = steps.settling_time(found.t, np.maximum(1 - found.y, 0), 1 - RISEN)
+    return Constraint.RISE_TIME if risen > _ON_TIME * bounds.rise_time else None
+
+
+def _in_family(loop: Feedback, bounds: Bounds, family: Family) -> Bound | None:
+    models = family.of_models() if family.by_disks else None
+    if models and not robust_peak(loop, models, models.grid(loop.omega))[0] < HIGHEST_PEAK:
         return Constraint.ROBUST
-    corners = [loop.around(member.plant) for member in family.corners]
-    if not all(corner.stable for corner in corners):  # the disks' premise has failed
-        return Constraint.ROBUST
-    if bounds.worst_margin and min(modulus_margin(c)[0] for c in corners) < bounds.worst_margin:
-        return Constraint.WORST_MARGIN
+    loops = [close_loop(loop.controller, member.plant) for member in family.tried]
+    if not all(one.stable for one in loops):  # with disks, their premise has failed
+        return Constraint.ROBUST if models is family else Constraint.MEMBERS
+    for corner in loops[: len(family.corners)]:
+        if bounds.worst_margin and not least_margin(corner) >= bounds.worst_margin:
+            return Constraint.WORST_MARGIN
+        if bounds.on_corners and (one := _in_frequency(corner, bounds) or _in_time(corner, bounds)):
+            return one
     return None
 
 

@@ -125,6 +125,11 @@ class Feedback:
         with np.errstate(all="ignore"):
             return np.array([b * t, a * t, load, a * on_y]) / self._chi(s)
 
+    @cached_property
+    def spectrum(self) -> tuple[Floats, Complexes]:
+        """Frequencies that cover all of a sampled loop, and `closed` at them."""
+        return self.omega, self.closed(1j * self.omega)
+
     def _chi(self, s: Complexes) -> Complexes:
         """A·R + B·S: from its own coefficients if it has any, since the two terms may cancel."""
         if self.period is None and self.plant.delay:

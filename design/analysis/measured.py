@@ -65,10 +65,22 @@ class MeasuredLoop(Feedback):
         return self.from_y.bottom(s), self.model.at(s.imag)[0] * self._late(s) * self.from_y.top(s)
 
     def closed(self, s: Complexes) -> Complexes:
-        p = self.model.at(s.imag)[0]
+        return self._closed_around(self.model.at(s.imag)[0], s)
+
+    @cached_property
+    def spectrum(self) -> tuple[Floats, Complexes]:
+        """Outside the band, this rests on the asymptotes."""
+        assert self.period
+        omega = np.unique(np.r_[self._outside[0], self.omega, self._outside[1]])
+        omega = np.unique(np.minimum(omega, math.pi / self.period))
+        omega = np.union1d(omega, (omega[1:] + omega[:-1]) / 2)
+        return omega, self._closed_around(asymptotes.extended(self.model, omega)[0], 1j * omega)
+
+    def _closed_around(self, p: Complexes, s: Complexes) -> Complexes:
         r, on_y, t = self.from_y.bottom(s), self.from_y.top(s), self.from_uc.top(s)
+        late = p * self._late(s)
         with np.errstate(all="ignore"):
-            return np.array([p * self._late(s) * t, t, p * r, on_y]) / self._chi(s)
+            return np.asarray(np.array([late * t, t, p * r, on_y]) / (r + late * on_y))
 
     def _chi(self, s: Complexes) -> Complexes:
         return np.asarray(np.add(*self.terms(s)))

@@ -30,9 +30,8 @@ class MemberLoop(NamedTuple):
 
     @classmethod
     def of(cls, loop: Feedback, member: Member) -> MemberLoop:
-        """A response has the margin of the worst plant within its radius."""
-        margin, _ = loop.least_margin if isinstance(loop, MeasuredLoop) else modulus_margin(loop)
-        return cls(loop.stable, margin if loop.stable else modulus_margin(loop)[0], member, loop)
+        margin = least_margin(loop) if loop.stable else modulus_margin(loop)[0]
+        return cls(loop.stable, margin, member, loop)
 
     def to_json(self) -> dict[str, Any]:
         return {
@@ -41,6 +40,11 @@ class MemberLoop(NamedTuple):
             "values": dict(self.member.values),
             "listed": self.member.listed or None,
         }
+
+
+def least_margin(loop: Feedback) -> float:
+    """The modulus margin. A response has that of the worst plant within its radius."""
+    return (loop.least_margin if isinstance(loop, MeasuredLoop) else modulus_margin(loop))[0]
 
 
 def worst_of(trials: Iterable[MemberLoop]) -> MemberLoop:
@@ -58,6 +62,7 @@ class Robustness:
     shrinks_until_rad_s: float  # ℓT < ℓ up to here
     halves_until_rad_s: float  # ℓT < ℓ/2 up to here
     trials: tuple[MemberLoop, ...]  # each corner, and the edges' point that comes nearest to −1
+    by_disks: bool = True  # else only the members count
 
     @property
     def worst(self) -> MemberLoop:
@@ -65,10 +70,15 @@ class Robustness:
 
     @property
     def passed(self) -> bool:
-        return self.peak < 1 and self.worst.stable
+        return self.disks_pass and self.worst.stable
+
+    @property
+    def disks_pass(self) -> bool:
+        return self.peak < 1 or not self.by_disks
 
     def to_json(self) -> dict[str, Any]:
         return {
+            "robust_test": "disks" if self.by_disks else "members",
             "robust_peak": self.peak,
             "robust_peak_rad_s": self.peak_rad_s,
             "same_unstable_poles": self.same_unstable_poles,
@@ -81,6 +91,8 @@ class Robustness:
 def robustness(loop: Feedback, family: Family) -> Robustness:
     omega = family.grid(loop.omega)
     members = family.corners + _nearest_on_edges(loop, family, omega)
+    if not family.by_disks:  # no disk speaks for the rest of the edges
+        members += [one for one in family.edges if not loop.around(one.plant).stable][:1]
     counts = {growing_poles(plant) for plant in (family.nominal, *(m.plant for m in members))}
     return Robustness(
         *robust_peak(loop, family, omega),
@@ -88,6 +100,7 @@ def robustness(loop: Feedback, family: Family) -> Robustness:
         shrinks_until_rad_s=_shrinks_until(loop, family, omega, 1),
         halves_until_rad_s=_shrinks_until(loop, family, omega, 2),
         trials=tuple(MemberLoop.of(loop.around(member.plant), member) for member in members),
+        by_disks=family.by_disks,
     )
 
 

@@ -14,7 +14,9 @@ import numpy as np
 
 from rstloop.algebra.poly import Floats
 from rstloop.design.analysis.feedback import Feedback
+from rstloop.design.analysis.measured import MeasuredLoop
 from rstloop.design.problem.grids import sign_changes
+from rstloop.design.problem.spectra import product, spread_samples, step_map
 from rstloop.design.problem.transfer import Complexes
 
 SETTLED = 0.02  # the band of a settling time
@@ -57,6 +59,8 @@ class StepFigures:
 
 def responses(loop: Feedback) -> Responses:
     """The step responses of a stable loop, until they rest or ring too long to be followed."""
+    if isinstance(loop, MeasuredLoop):
+        return _from_spectrum(loop)
     finals = _finals(loop)
     floors = 1e-3 * np.nanmax(np.abs(loop.closed(1j * loop.omega)), axis=1)
     t, rows = np.empty(0), np.empty((4, 0))
@@ -75,7 +79,18 @@ def responses(loop: Feedback) -> Responses:
     return Responses(t, rows[0], rows[1], rows[2], -rows[3])
 
 
+def _from_spectrum(loop: MeasuredLoop) -> Responses:
+    """Those that a measured response implies, for a period at the lowest of its frequencies."""
+    assert loop.period
+    omega, closed = loop.spectrum
+    samples = spread_samples(math.tau / (loop.span[0] * loop.period), growth=1.01)
+    rows = product(closed.real.astype(float), step_map(omega * loop.period, samples))
+    return Responses(samples * loop.period, rows[0], rows[1], rows[2], -rows[3])
+
+
 def _finals(loop: Feedback) -> Floats:
+    if isinstance(loop, MeasuredLoop):
+        return loop.spectrum[1][:, 0].real.astype(float)
     return loop.closed(np.zeros(1, complex))[:, 0].real.astype(float)
 
 
@@ -131,7 +146,7 @@ def step_figures(loop: Feedback) -> StepFigures:
         u_extremes=(min(float(steps.u.min()), 0.0), max(float(steps.u.max()), 0.0)),
         load_peak=float(np.abs(steps.load_y).max()),
         load_static_error=load_static,
-        u_per_sensor_unit=u_per_sensor_unit(loop, steps.noise_u),
+        u_per_sensor_unit=u_per_sensor_unit(loop, steps),
     )
 
 
@@ -139,13 +154,14 @@ def overshoot_percent(loop: Feedback, steps: Responses) -> float:
     return round(100 * max(float((steps.y / _finals(loop)[0]).max()) - 1, 0.0), 4)
 
 
-def u_per_sensor_unit(loop: Feedback, noise_u: Floats) -> float:
+def u_per_sensor_unit(loop: Feedback, found: Responses) -> float:
     """A count is a step in a position, and so a pulse of one period in a speed."""
     if loop.model.measure == "position":
-        return float(np.abs(noise_u).max())
+        return float(np.abs(found.noise_u).max())
     if loop.period is None:
         return math.nan
-    return float(np.abs(np.diff(noise_u[: _EXACT_SAMPLES[-1]], prepend=0)).max() / loop.period)
+    rates = np.diff(found.noise_u, prepend=0) / np.diff(found.t, prepend=-loop.period)
+    return float(np.abs(rates[: _EXACT_SAMPLES[-1]]).max())
 
 
 def bandwidth(loop: Feedback) -> float:

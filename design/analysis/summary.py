@@ -157,8 +157,9 @@ def _effort_rows(check: Check, steps: StepFigures) -> Iterator[Row]:
 
 
 def _robust_rows(robust: Robustness) -> Iterator[Row]:
-    yield "peak of ℓ·|T0|", f"{robust.peak:.4g} {_at(robust.peak_rad_s)}"
-    if not robust.same_unstable_poles:
+    unused = "" if robust.by_disks else ", but the verdict goes by the members"
+    yield "peak of ℓ·|T0|", f"{robust.peak:.4g} {_at(robust.peak_rad_s)}{unused}"
+    if robust.by_disks and not robust.same_unstable_poles:
         yield "its premise", "FAILS: the members differ in their number of unstable poles"
 
 

@@ -32,7 +32,7 @@ def verdict(
         return f"Stable with the linear plant, but only a run can judge {left_out}."
     least = min([margins.modulus_margin, *(trial.modulus_margin for trial in trials)])
     whom = "each member tried" if trials else ""
-    if robustness and robustness.same_unstable_poles and not measured:
+    if robustness and robustness.by_disks and robustness.same_unstable_poles and not measured:
         whom = "every plant in the family"
     loops = [loop, *(trial.loop for trial in trials)]
     least = min([least, *(x.sure_margin for x in loops if isinstance(x, MeasuredLoop))])
@@ -51,7 +51,7 @@ def _not_robust(worst: MemberLoop, robustness: Robustness | None) -> str:
         return f"Undecided with {worst.member}: {worst.loop.undecided}"
     if not worst.stable:
         return f"Not robust: stable with the nominal plant, but unstable with {worst.member}."
-    if robustness and robustness.peak >= 1:
+    if robustness and not robustness.disks_pass:
         return (
             f"Not shown to be robust: ℓ·|T0| reaches {robustness.peak:.3g} at "
             f"{robustness.peak_rad_s:.4g} rad/s, and must stay under 1. The members that were "

@@ -1,13 +1,16 @@
 """The parts of R and S that are chosen before the equation is solved."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal, TypeAlias
+from typing import Literal, Protocol, TypeAlias
 
 from rstloop.algebra.common_factors import without_all
-from rstloop.algebra.poly import Poly
+from rstloop.algebra.diophantine import polynomial
+from rstloop.algebra.poly import Number, Poly
 from rstloop.algebra.roots import roots, show_root
 from rstloop.design.problem.domain import Domain
+from rstloop.design.problem.rational import RationalPlant
 from rstloop.errors import InputError, warn
 
 Cancel: TypeAlias = bool | Literal["damped"]  # none, the stable ones, or those that will not ring
@@ -28,6 +31,42 @@ class Factors:
     def least_order(self, a: Poly) -> int:
         """The order at which a controller can place every pole of a loop around B/A."""
         return a.degree - 1 + self.r.degree + self.s.degree + self.roll_off
+
+
+class FactorWishes(Protocol):
+    """The keys of a `[design]` table that fix factors."""
+
+    @property
+    def integral(self) -> bool: ...
+    @property
+    def strictly_proper(self) -> bool: ...
+    @property
+    def r_fixed(self) -> Sequence[Number]: ...
+    @property
+    def s_fixed(self) -> Sequence[Number]: ...
+    @property
+    def reject(self) -> float | tuple[float, ...]: ...
+    @property
+    def notch(self) -> float | tuple[float, ...]: ...
+    @property
+    def nyquist_zero(self) -> bool: ...
+    @property
+    def cancel_zeros(self) -> Cancel: ...
+    @property
+    def cancel_poles(self) -> Cancel: ...
+
+
+def wished_factors(wishes: FactorWishes, domain: Domain, plant: RationalPlant | None) -> Factors:
+    """Only cancelling needs the `plant`."""
+    r = polynomial("r_fixed", wishes.r_fixed) * sinusoids("reject", wishes.reject, domain)
+    s = polynomial("s_fixed", wishes.s_fixed) * sinusoids("notch", wishes.notch, domain)
+    return Factors(
+        r=r.monic() * domain.integrator**wishes.integral,
+        s=s.monic() * Poly([1, 1]) ** wishes.nyquist_zero,
+        zeros=cancellable(plant.b, wishes.cancel_zeros, "zero", domain) if plant else _ONE,
+        poles=cancellable(plant.a, wishes.cancel_poles, "pole", domain) if plant else _ONE,
+        roll_off=int(wishes.strictly_proper),
+    )
 
 
 def sinusoids(key: str, frequencies: float | tuple[float, ...], domain: Domain) -> Poly:

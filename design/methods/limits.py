@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import NamedTuple
 
-from rstloop.design.problem.bounds import Constraint
+from rstloop.design.problem.bounds import Bound
 from rstloop.design.problem.design import Design
 from rstloop.design.problem.statement import Problem
 from rstloop.errors import InputError
@@ -13,13 +13,11 @@ from rstloop.errors import InputError
 
 class Limit(NamedTuple):
     speed: float  # the greatest that breaks no bound; 0 if there is none
-    bound: (
-        Constraint | None
-    )  # what a greater one breaks; nothing, if the search reached its ceiling
+    bound: Bound | None  # what a greater one breaks; nothing, if the search reached its ceiling
 
 
 def greatest(
-    broken_at: Callable[[float], Constraint | None], low: float, high: float, within: float
+    broken_at: Callable[[float], Bound | None], low: float, high: float, within: float
 ) -> Limit:
     """Double the speed from `low` until a bound that held breaks, then bisect to that ratio."""
     good, bad = 0.0, low

@@ -4,11 +4,12 @@ A designer works on a model of the loop: a sketch, a grid of frequencies, or a l
 makes is only a candidate, until the analysis of `check` has passed the coefficients that will run.
 """
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import replace
 from typing import Annotated, Any, ClassVar, Literal
 
 import msgspec
+import numpy as np
 
 from rstloop.design.analysis.breaches import broken_bound, rounding_share
 from rstloop.design.analysis.measured import close_loop
@@ -33,10 +34,16 @@ class Method(Table, frozen=True, kw_only=True):
 
     def __post_init__(self) -> None:
         for name in self.__struct_fields__:  # a table may be given as in a file
-            if isinstance(value := getattr(self, name), Mapping):
+            if _has_tables(value := getattr(self, name)):
                 kind = next(f.type for f in msgspec.structs.fields(self) if f.name == name)
-                msgspec.structs.force_setattr(self, name, convert(dict(value), kind, key=name))
+                raw = dict(value) if isinstance(value, Mapping) else value
+                msgspec.structs.force_setattr(self, name, convert(raw, kind, key=name))
         super().__post_init__()
+
+    def _given(self, keys: Container[str]) -> list[str]:
+        """Those of `keys` that do not have their default."""
+        fields = (field for field in msgspec.structs.fields(self) if field.name in keys)
+        return [f.name for f in fields if not np.array_equal(getattr(self, f.name), f.default)]
 
     def design(
         self,
@@ -101,6 +108,11 @@ class Method(Table, frozen=True, kw_only=True):
                 "digits at so short a period: the loop that runs may differ from this one.",
                 "Lengthen the period, or use fewer slow poles.",
             )
+
+
+def _has_tables(value: Any) -> bool:
+    entries = value if isinstance(value, list | tuple) else [value]
+    return any(isinstance(entry, Mapping) for entry in entries)
 
 
 class Algebraic(Method, frozen=True, kw_only=True):

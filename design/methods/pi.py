@@ -19,7 +19,7 @@ from rstloop.design.analysis.breaches import broken_bound
 from rstloop.design.analysis.feedback import Feedback
 from rstloop.design.methods.limits import greatest, priced
 from rstloop.design.methods.method import Method
-from rstloop.design.problem.bounds import MODULUS_MARGIN, Bounds, Constraint
+from rstloop.design.problem.bounds import MODULUS_MARGIN, Bound, Bounds
 from rstloop.design.problem.design import Design
 from rstloop.design.problem.domain import Domain
 from rstloop.design.problem.rational import Law
@@ -144,7 +144,7 @@ def _fastest(problem: Problem) -> tuple[Design, float]:
     rule, bounds = _Rule(problem), problem.bounds
     assert bounds
 
-    def broken_at(crossover: float) -> Constraint | None:
+    def broken_at(crossover: float) -> Bound | None:
         loop = Feedback.nominal(problem, rule.design(crossover))
         return broken_bound(loop, bounds, problem.family)
 

@@ -1,18 +1,14 @@
 """`method = "place"`: from the wishes of a `[design]` table to the polynomials that are placed."""
 
-import os
 from collections.abc import Sequence
 from typing import Any
 
-import msgspec
-import numpy as np
-
-from rstloop.algebra.diophantine import polynomial
-from rstloop.algebra.poly import Number, Poly
+from rstloop.algebra.poly import Number
 from rstloop.design.methods.bandwidth.fastest import RIPPLE, Fastest
 from rstloop.design.methods.bandwidth.knob import Knob, NoiseFilter, suggest_period
+from rstloop.design.methods.drive import check_rig
 from rstloop.design.methods.equation import place_listed
-from rstloop.design.methods.fixed_factors import Cancel, Factors, cancellable, sinusoids
+from rstloop.design.methods.fixed_factors import Cancel, Factors, wished_factors
 from rstloop.design.methods.listed_poles import from_wishes
 from rstloop.design.methods.method import Algebraic
 from rstloop.design.methods.model_following import Model, attainable, follow, reference_model
@@ -87,15 +83,7 @@ class Place(Algebraic, frozen=True, kw_only=True):
         else:
             for key in self._given(set(_ONLY_WITH_MAX)):
                 raise InputError(f'{key} goes with bandwidth = "max".', "Leave it out.")
-        if self.ripple is not None and self.rig is None:
-            raise InputError("ripple needs a rig.", 'Add rig = "FILE", for its encoder and drive.')
-        if not isinstance(self.rig, Rig | str | os.PathLike | None):
-            raise InputError("rig must be the name of a rig file.")
-
-    def _given(self, keys: set[str]) -> list[str]:
-        """Those of `keys` that do not have their default."""
-        fields = (field for field in msgspec.structs.fields(self) if field.name in keys)
-        return [f.name for f in fields if not np.array_equal(getattr(self, f.name), f.default)]
+        check_rig(self.rig, ripple=self.ripple)
 
     def default_period(self, problem: Problem) -> float:
         if isinstance(self.bandwidth, str):
@@ -146,13 +134,4 @@ class Place(Algebraic, frozen=True, kw_only=True):
         return law
 
     def _factors(self, plant: RationalPlant) -> Factors:
-        domain = plant.domain
-        r = polynomial("r_fixed", self.r_fixed) * sinusoids("reject", self.reject, domain)
-        s = polynomial("s_fixed", self.s_fixed) * sinusoids("notch", self.notch, domain)
-        return Factors(
-            r=r.monic() * domain.integrator**self.integral,
-            s=s.monic() * Poly([1, 1]) ** self.nyquist_zero,
-            zeros=cancellable(plant.b, self.cancel_zeros, "zero", domain),
-            poles=cancellable(plant.a, self.cancel_poles, "pole", domain),
-            roll_off=int(self.strictly_proper),
-        )
+        return wished_factors(self, plant.domain, plant)

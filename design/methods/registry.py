@@ -2,9 +2,11 @@
 
 from rstloop.design.methods import pi, pid, place, youla
 from rstloop.design.methods.method import Method
+from rstloop.design.methods.optimal.wishes import Optimal
 
 METHODS: dict[str, type[Method]] = {
     "place": place.Place,
+    "optimal": Optimal,
     "youla": youla.Youla,
     "pi": pi.PIRule,
     "pid": pid.PID,

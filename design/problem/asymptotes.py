@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rstloop.algebra.curves import logarithm
+from rstloop.algebra.curves import Complexes, logarithm
 from rstloop.algebra.poly import Floats
+from rstloop.errors import InputError
 from rstloop.plant import ResponsePlant
 
 _FEWEST = 4  # points that a slope is taken from
@@ -15,6 +16,7 @@ _OFF_STATED = math.radians(75)
 _WIDEST_STEP = math.radians(178)
 _SURE_STEP = math.radians(120)  # past which the phase may have gone round the other way
 _WIDEST_GAP = 10  # a ratio of neighbouring frequencies, past which anything may lie between them
+_FADING = 4  # the power of ω with which a response is faded out, so that its end does not ring
 _TOO_MUCH_LEAD = math.radians(80)
 
 
@@ -43,6 +45,37 @@ def low_end(plant: ResponsePlant) -> LowEnd:
     stated = plant.integrators or 0
     is_clear = plant.integrators is not None and abs(offset(stated)) < _OFF_STATED
     return LowEnd(stated, offset(stated), is_clear)
+
+
+def require_static_gain(plant: ResponsePlant) -> None:
+    """A design needs to know how the plant goes on below its band, and that u can hold y there."""
+    end, lowest = low_end(plant), f"{plant.omega[0]:.3g} rad/s"
+    if not end.is_clear:
+        raise InputError(
+            f"the slope and the phase at {lowest} do not show how the plant goes on below that.",
+            "Measure lower, or state its integrators in [plant].",
+        )
+    if end.integrators < 0:
+        raise InputError(
+            f"the response still rises at {lowest}, so the plant may have no static gain.",
+            "Measure lower, or check its measure: a shaft on a spring has no steady speed.",
+        )
+
+
+def extended(plant: ResponsePlant, omega: Floats) -> tuple[Complexes, Floats]:
+    """The response and its radius at any frequencies, inside the band or not.
+
+    Below the band it goes on along its asymptote. Above, it fades out, and the radius covers every
+    plant whose gain is no greater than at the top of the band.
+    """
+    low, high, end = plant.omega[0], plant.omega[-1], low_end(plant)
+    response, radius = plant.at(np.clip(omega, low, high))
+    under, over = np.minimum(omega / low, 1), np.maximum(omega / high, 1)
+    growth = under**-end.integrators
+    fading = over**-_FADING * np.exp(-1j * _FADING * (over - 1))
+    continued = response * growth * np.exp(1j * end.offset * (under - 1)) * fading
+    unknown = (np.abs(response) + np.abs(continued)) * (over > 1 + 1e-6)
+    return continued, radius * growth + unknown
 
 
 def phase_steps(plant: ResponsePlant) -> Floats:

@@ -1,15 +1,26 @@
 """What a design must keep to. `analysis/breaches.py` has the test of each bound."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from enum import Enum
+from typing import Annotated, Literal, TypeAlias
+
+import msgspec
+
+from rstloop.errors import InputError
+from rstloop.files.schema import NotNegative, Positive, Table
 
 MODULUS_MARGIN = 0.5
 HIGHEST_PEAK = 0.9999  # of ℓ·|T0|, so that a design at its bound still passes its check
 OVERSHOOT_PERCENT = 5.0
+RIPPLE = 0.05  # the share of u's range by which one count may move it
+RISEN = 0.9  # the share of a step that y stays above, from the `rise_time` on
+REJECTED = 0.1  # the share of its peak that y stays under, from the `rejection_time` on
 # A loop with one crossover and a modulus margin of 0.5 has twice this. So it rules out only a loop
 # whose gain comes back above 1 far past its crossover, where the least delay undoes it.
 LAG = 0.25
+
+Sensitivity: TypeAlias = Literal["sensitivity", "complementary", "input_sensitivity"]
 
 
 class Constraint(Enum):
@@ -22,11 +33,42 @@ class Constraint(Enum):
     CROSSOVER = "a crossover above {crossover:.3g} rad/s"
     BANDWIDTH = "a bandwidth of {bandwidth:.3g} rad/s"
     LAG = "the delay margin"
-    NOISE = "the ripple in u from one count"
+    DELAY_MARGIN = "a delay margin of {delay_margin:.3g} s"
+    RIPPLE = "the ripple in u from one count"
+    NOISE = "the noise in u from the counts"
     OVERSHOOT = "an overshoot of {overshoot:g}%"
+    RISE_TIME = "a rise time of {rise_time:g} s"
+    REJECTION_TIME = "a rejection time of {rejection_time:g} s"
     ROBUST = "robust stability (ℓ·|T0| < 1)"
+    MEMBERS = "stability with every member"
     WORST_MARGIN = "a modulus margin of {worst_margin:g} with the worst plant"
     PROMISES = "a modulus margin of 0.5 with little overshoot"  # those that go with a bandwidth
+
+
+class Ceiling(Table, frozen=True, kw_only=True):
+    """A `[[design.bound]]` table: the most that a sensitivity may be, in a band of rad/s."""
+
+    of: Sensitivity
+    max_db: Annotated[float, msgspec.Meta(ge=-300, le=300)]
+    low: NotNegative = msgspec.field(default=0.0, name="from")
+    high: Positive = msgspec.field(default=math.inf, name="to")
+
+    def check(self) -> None:
+        if self.low > self.high:
+            raise InputError(f"from = {self.low:g} is above to = {self.high:g}.", "Swap them.")
+
+    @property
+    def gain(self) -> float:
+        return float(10 ** (self.max_db / 20))
+
+    def __str__(self) -> str:
+        start = f" from {self.low:g}" if self.low else ""
+        end = f" {'to' if start else 'up to'} {self.high:g}" if self.high < math.inf else ""
+        band = f"{start}{end} rad/s" if start or end else ""
+        return f"the bound of {self.max_db:g} dB on the {self.of.replace('_', ' ')}{band}"
+
+
+Bound: TypeAlias = Constraint | Ceiling
 
 
 @dataclass(frozen=True)
@@ -35,13 +77,26 @@ class Bounds:
 
     margin: float = 0.0  # the least modulus margin, with the nominal plant
     worst_margin: float = 0.0  # and with each corner of the family
-    noise: float = math.inf  # the most that u may move, for each unit that the sensor is off
     crossover: float = 0.0  # |L| stays above 1 up to here, in rad/s
     bandwidth: float = 0.0  # where the command response is 3 dB down, within 10%
-    overshoot: float = math.inf  # in percent
     lag: float = 0.0  # the least delay margin, in rad at the crossover or at a faster resonance
     stable_controller: bool = False
 
-    def in_words(self, bound: Constraint | None) -> str:
+    on_corners: bool = False  # whether the rest hold for each corner, or only for the nominal plant
+    ripple: float = math.inf  # the most that u may move, for each unit that the sensor is off
+    noise: float = math.inf  # the most rms of u, for each unit that the sensor rounds to
+    overshoot: float = math.inf  # in percent
+    delay_margin: float = 0.0  # these three are in seconds
+    rise_time: float = math.inf
+    rejection_time: float = math.inf
+    ceilings: tuple[Ceiling, ...] = ()
+
+    def in_words(self, bound: Bound | None) -> str:
         """Where no bound stops a design, its period does."""
-        return bound.value.format(**asdict(self)) if bound else "the period"
+        if isinstance(bound, Ceiling):
+            return str(bound)
+        return bound.value.format(**vars(self)) if bound else "the period"
+
+    def listed(self, bounds: list[Bound]) -> str:
+        *others, last = [self.in_words(bound) for bound in bounds] or [self.in_words(None)]
+        return f"{', '.join(others)} and {last}" if others else last

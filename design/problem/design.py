@@ -43,6 +43,7 @@ class Design:
     wishes: Mapping[str, Any] | None = None  # the [design] table that made it
     meta: Mapping[str, Any] | None = None
     rig_dynamics: RigDynamics | None = None  # of the rig file that its plant was taken from
+    pid: Mapping[str, float] | None = None  # the keys of `method = "pid"`, if gains were sought
 
     def save(self, path: PathLike) -> None:
         """Write a controller file with all of the digits, replacing any that is there."""

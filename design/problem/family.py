@@ -57,6 +57,10 @@ class Family:
         self.nominal = seen(uncertainty.nominal_for(self._bases[0])).measuring(measure)
         self.corners = self._members(corners_of(uncertainty.bounds))
 
+    @property
+    def by_disks(self) -> bool:
+        return self.uncertainty.test == "disks"
+
     def of_models(self) -> Family | None:
         """The part that disks can cover: the models, if the nominal plant is one."""
         responses = [isinstance(base, ResponsePlant) for base in self._bases]
@@ -79,6 +83,12 @@ class Family:
     @cached_property
     def edges(self) -> list[Member]:
         return self._members(edges_of(self.uncertainty.bounds, _EDGE_POINTS // len(self._bases)))
+
+    @cached_property
+    def tried(self) -> list[Member]:
+        """The members that a design must be stable with: the edges too, unless disks cover them."""
+        is_covered = self.by_disks and self.of_models() is self
+        return self.corners if is_covered else self.corners + self.edges
 
     @cached_property
     def _exact(self) -> list[Transfer]:

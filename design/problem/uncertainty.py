@@ -19,6 +19,7 @@ from rstloop.files.toml import Raw
 from rstloop.plant import ContinuousPlant, Plant, ResponsePlant, SampledPlant
 
 _Bound: TypeAlias = float | tuple[float, float] | None
+Test: TypeAlias = Literal["disks", "members"]
 
 MAX_CORNERS = 512
 _MAY_BE_ZERO = ("friction", "inductance", "delay")
@@ -40,6 +41,7 @@ class _UncertaintyTable(Table, frozen=True, kw_only=True):
     delay: _Bound = None
     plants: tuple[Any, ...] = ()
     nominal: Literal["given", "mid-range"] | _Fitted = "given"
+    test: Test = "disks"
 
 
 @dataclass(frozen=True)
@@ -47,15 +49,18 @@ class Uncertainty:
     """Bounds on a plant's constants, which apply to the given plant and to each of `plants`.
 
     `nominal` is "given", "mid-range", or the frequency in rad/s at which the model is fitted.
+    `test` is what a verdict and a design go by: the disks that cover the family, or its members.
     """
 
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     plants: tuple[Plant, ...] = ()
     nominal: Literal["given", "mid-range"] | float = "given"
     _unlabelled: tuple[int, ...] = field(default=(), repr=False)  # `plants` that name no measure
+    test: Test = field(default="disks", kw_only=True)
 
     def __post_init__(self) -> None:
         convert({key: list(pair) for key, pair in self.bounds.items()}, _UncertaintyTable)
+        convert(self.test, Test, key="test")
         for key, (low, high) in self.bounds.items():
             convert(low, NotNegative if key in _MAY_BE_ZERO else Positive, key=key)
             if low > high:
@@ -77,7 +82,8 @@ class Uncertainty:
         bounds = {
             key: value if isinstance(value, tuple) else (value, value)
             for key in _UncertaintyTable.__struct_fields__
-            if key not in ("plants", "nominal") and (value := getattr(table, key)) is not None
+            if key not in ("plants", "nominal", "test")
+            if (value := getattr(table, key)) is not None
         }
         plants, unlabelled = [], []
         for index, entry in enumerate(table.plants[: MAX_CORNERS + 1]):
@@ -86,7 +92,7 @@ class Uncertainty:
                 if Plant.from_raw(entry, folder, "speed").measure != plants[-1].measure:
                     unlabelled.append(index)
         nominal = table.nominal if isinstance(table.nominal, str) else table.nominal.fitted_at
-        return cls(bounds, tuple(plants), nominal, tuple(unlabelled))
+        return cls(bounds, tuple(plants), nominal, tuple(unlabelled), test=table.test)
 
     def to_raw(self) -> Raw:
         """The table that describes it, with the plants of any files written out."""
@@ -94,6 +100,8 @@ class Uncertainty:
         if self.nominal != "given":
             named = isinstance(self.nominal, str)
             raw["nominal"] = self.nominal if named else {"fitted_at": self.nominal}
+        if self.test != "disks":
+            raw["test"] = self.test
         if self.plants:
             raw["plants"] = [
                 {

@@ -26,7 +26,14 @@ from rstloop.design.methods.bandwidth.pole_space import PoleSpace
 from rstloop.design.methods.fixed_factors import Factors
 from rstloop.design.methods.limits import Limit, greatest, priced
 from rstloop.design.methods.method import Method
-from rstloop.design.problem.bounds import LAG, MODULUS_MARGIN, OVERSHOOT_PERCENT, Bounds, Constraint
+from rstloop.design.problem.bounds import (
+    LAG,
+    MODULUS_MARGIN,
+    OVERSHOOT_PERCENT,
+    Bound,
+    Bounds,
+    Constraint,
+)
 from rstloop.design.problem.design import Design
 from rstloop.design.problem.rational import RationalPlant
 from rstloop.design.problem.statement import Problem
@@ -45,7 +52,7 @@ _ALLOWED = (0.999, 0.99, 0.96, 0.9)  # of each bound: the search sees only a gri
 _MENDED_BY_ROOM = (
     Constraint.STABILITY,
     Constraint.MARGIN,
-    Constraint.NOISE,
+    Constraint.RIPPLE,
     Constraint.ROBUST,
     Constraint.WORST_MARGIN,
 )
@@ -102,7 +109,7 @@ class Fastest(Method, frozen=True, kw_only=True):
             noise = share * float(self.u_range) / float(self.count_size)
         elif self.count_size or self.u_range:
             raise InputError("count_size and u_range go together.", "Give both, or neither.")
-        bounds = Bounds(MODULUS_MARGIN, self.worst_margin, noise, lag=LAG)
+        bounds = Bounds(MODULUS_MARGIN, self.worst_margin, ripple=noise, lag=LAG)
         return replace(problem, bounds=bounds)
 
     def solve(self, problem: Problem) -> Design:
@@ -113,7 +120,7 @@ class Fastest(Method, frozen=True, kw_only=True):
 
 class _Stopped(NamedTuple):
     design: Design
-    bounds: Sequence[Constraint | None]  # those that stopped it
+    bounds: Sequence[Bound | None]  # those that stopped it
 
 
 @dataclass(frozen=True)
@@ -135,7 +142,7 @@ class _Search:
         note = f"The bandwidth is {speed:.4g} rad/s{crossing}. It is stopped by {stop}."
         return replace(design, notes=(note,)), speed
 
-    def _broken(self, design: Design, bounds: Bounds) -> Constraint | None:
+    def _broken(self, design: Design, bounds: Bounds) -> Bound | None:
         return broken_bound(Feedback.nominal(self.problem, design), bounds, self.problem.family)
 
     def _slowest(self, plant: RationalPlant) -> float:
@@ -192,7 +199,7 @@ class _Search:
         def designed(speed: float, noise_filter: float | None) -> Design | None:
             return Knob(self.problem, fixed, noise_filter).at(speed)
 
-        def broken_at(noise_filter: float | None, speed: float) -> Constraint | None:
+        def broken_at(noise_filter: float | None, speed: float) -> Bound | None:
             design = designed(speed, noise_filter)
             return self._broken(design, self.bounds) if design else Constraint.PROMISES
 

@@ -113,8 +113,8 @@ class PoleSearch:
         if bounds.lag:  # as if the delay were uncertain by that much: |T0|·|exp(−jωτ) − 1| < 1
             turn = bounds.lag * self._omega / self._crossover(s0, t0)
             use[Constraint.LAG] = np.abs(t0) * np.minimum(turn, 2)
-        if bounds.noise < math.inf:
-            use[Constraint.NOISE] = np.array([self._noise(point) / bounds.noise])
+        if bounds.ripple < math.inf:
+            use[Constraint.RIPPLE] = np.array([self._noise(point) / bounds.ripple])
         return self._load * size, use
 
     def _crossover(self, s0: Complexes, t0: Complexes) -> float:

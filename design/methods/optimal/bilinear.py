@@ -1,0 +1,126 @@
+"""Polynomials in w = (q − 1)/(q + 1), with ascending coefficients in float64.
+
+Fast sampling crowds a controller's roots near q = 1, where powers of q lose them. In w they are
+near 0, and keep their digits. A polynomial of degree n stands for (q + 1)ⁿ·p(w), so its length
+matters even where its last coefficient is zero.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from rstloop.algebra.poly import Floats, Poly
+from rstloop.design.methods.fixed_factors import Factors
+from rstloop.design.problem.transfer import Complexes
+
+_ROUNDING = 1e-60  # what extended precision leaves of a coefficient that is zero
+
+
+def basis(theta: Floats | Complexes, degree: int) -> Complexes:
+    """A column for each power of w, times cos(θ/2)ⁿ so that it is finite at Nyquist."""
+    powers, half = np.arange(degree + 1), theta[:, None] / 2
+    return np.asarray((1j * np.sin(half)) ** powers * np.cos(half) ** (degree - powers))
+
+
+def value(p: Floats, theta: Floats) -> Complexes:
+    return np.asarray((basis(theta, len(p) - 1) * p).sum(axis=1))
+
+
+def with_corners(corners: ArrayLike) -> Floats:
+    """The product of w + c. A corner of 1 is a root at q = 0."""
+    return np.atleast_1d(np.poly(-np.asarray(corners))).real[::-1].astype(float)
+
+
+def corner_at(theta: float) -> float:
+    """The corner of a real pole whose speed is θ."""
+    return float(np.tanh(theta / 2))
+
+
+def least_damping(p: Floats) -> float:
+    """Of the roots, as poles in s. It is negative if one is unstable."""
+    w = np.roots(p[::-1]).astype(complex)
+    if len(w) < len(p) - 1:  # a root at q = −1
+        return 0.0
+    with np.errstate(all="ignore"):
+        s = np.log((1 + w) / (1 - w))
+        dampings = np.where(w == -1, 1, np.nan_to_num(-s.real / np.abs(s)))
+    return float(dampings.min(initial=1))
+
+
+def in_q(p: Floats) -> Poly:
+    """In extended precision."""
+    below, above, degree = Poly([1, -1]), Poly([1, 1]), len(p) - 1
+    return sum((below**i * above ** (degree - i) * c for i, c in enumerate(p.tolist())), Poly(0))
+
+
+def in_w(p: Poly, degree: int) -> Floats:
+    """The reverse, for q = (1 + w)/(1 − w)."""
+    rising, falling = Poly([1, 1]), Poly([-1, 1])
+    terms = (rising**i * falling ** (degree - i) * c for i, c in enumerate(reversed(p.coeffs)))
+    coeffs = np.array((sum(terms, Poly(0)) / 2**degree).padded(degree + 1), float)[::-1]
+    return np.where(np.abs(coeffs) > _ROUNDING * np.abs(coeffs).max(), coeffs, 0.0)
+
+
+class Free(NamedTuple):
+    """The parts of R and S that are searched for."""
+
+    r: Floats
+    s: Floats
+
+    def times(self, factor: Floats) -> Free:
+        """The same feedback, at a higher order."""
+        return Free(np.convolve(self.r, factor), np.convolve(self.s, factor))
+
+
+@dataclass(frozen=True)
+class Form:
+    """The parts of R and S that are fixed."""
+
+    factors: Factors
+
+    @cached_property
+    def _exact(self) -> tuple[Poly, Poly]:
+        return self.factors.r * self.factors.zeros, self.factors.s * self.factors.poles
+
+    @cached_property
+    def r(self) -> Floats:
+        return in_w(self._exact[0], self._exact[0].degree)
+
+    @cached_property
+    def s(self) -> Floats:
+        return in_w(self._exact[1], self._exact[1].degree + self.factors.roll_off)
+
+    @property
+    def least_order(self) -> int:
+        return max(len(self.r), len(self.s)) - 1
+
+    @property
+    def integrates(self) -> bool:
+        return not self.r[0]
+
+    def order(self, free: Free) -> int:
+        return len(free.r) + len(self.r) - 2
+
+    def whole(self, free: Free) -> tuple[Floats, Floats]:
+        """R and S."""
+        return np.convolve(free.r, self.r), np.convolve(free.s, self.s)
+
+    def at(self, free: Free, theta: Floats) -> tuple[Complexes, Complexes]:
+        r, s = self.whole(free)
+        return value(r, theta), value(s, theta)
+
+    def columns(self, order: int, theta: Floats) -> tuple[Complexes, Complexes]:
+        """What each free coefficient of R, and of S, adds to its polynomial."""
+        r, s = (
+            basis(theta, order + 1 - len(p)) * value(p, theta)[:, None] for p in (self.r, self.s)
+        )
+        return r, s
+
+    def in_q(self, free: Free) -> tuple[Poly, Poly]:
+        """R and S, with their fixed factors exact."""
+        return in_q(free.r) * self._exact[0], in_q(free.s) * self._exact[1]

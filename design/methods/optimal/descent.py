@@ -1,0 +1,226 @@
+"""From a stabilising controller to a better one of the same order, without losing stability.
+
+A step that keeps Re(D/D₀) > 0 at every frequency keeps the turns of D = a·R + b·S, and so keeps
+the loop stable (Karimi and Kammer, Automatica 86, 2017). The same condition on R, along a line of
+constant damping, keeps the controller stable itself. Within that region, SLSQP works on the exact
+cost and bounds. Then D₀ is renewed, and the next round begins.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+
+from rstloop.algebra.poly import Floats
+from rstloop.design.methods.optimal.bilinear import Free, basis, least_damping
+from rstloop.design.methods.optimal.measures import Indices, Shares
+from rstloop.design.methods.optimal.plants import Loops
+from rstloop.design.methods.optimal.task import PENALTY, Score, Task
+from rstloop.design.problem.spectra import product
+from rstloop.design.problem.transfer import Complexes
+
+DAMPING = 0.1  # the least, of the poles of a controller that is to be stable itself
+
+_BOLD, _CAUTIOUS = (0.2, 25), (0.7, 40)  # a round's least Re(D/D₀), and its most iterations
+_MOST_ROUNDS = 30
+_MOST_MEMBERS = 8  # that one round works on
+_STABILITY_BAND = 16
+_STRIDE = 0.3  # the relative change of the loop, for a unit step in the whitened coordinates
+
+
+class Point(NamedTuple):
+    free: Free
+    score: Score
+
+
+class Chart(Protocol):
+    """Coordinates about a controller, which is at their origin."""
+
+    @property
+    def limits(self) -> list[tuple[float, float]]: ...
+
+    def __call__(self, v: Floats) -> tuple[Floats, Floats]:
+        """The free coefficients of R and then of S, and their derivatives, a row for each."""
+
+
+Charting: TypeAlias = Callable[[Task, Free], Chart]
+
+
+class Whitened:
+    """Coordinates in which every direction changes the loop as much as any other."""
+
+    def __init__(self, task: Task, free: Free) -> None:
+        self._origin = np.r_[free.r, free.s]
+        plants, loops = task.plants, task.only([0]).loops(free)
+        r, s = task.brief.form.columns(task.brief.form.order(free), plants.theta)
+        a, b = (x[0, :, None] / loops.d.T for x in (plants.a, plants.b))
+        to_u = a / np.abs(loops.gain("input_sensitivity")).max()
+        changes = np.block([[a * r, b * s], [a * r, 0 * s], [0 * r, to_u * s]])
+        changes = np.r_[changes.real, changes.imag].T / math.sqrt(len(plants.theta))
+        sizes = np.linalg.norm(changes, axis=1)
+        squares, turn = np.linalg.eigh(product(changes, changes) / np.outer(sizes, sizes))
+        gains = np.sqrt(np.maximum(squares, 1e-14))
+        common = gains * (turn.T @ (self._origin * sizes))  # scaling R and S alike changes nothing
+        others = np.linalg.svd(common[None])[2][1:].T
+        self._axes = _STRIDE * (turn / gains / sizes[:, None]) @ others
+        self.limits = [(-5.0, 5.0)] * self._axes.shape[1]
+
+    def __call__(self, v: Floats) -> tuple[Floats, Floats]:
+        return self._origin + self._axes @ v, self._axes
+
+
+def improved(task: Task, free: Free, enough: float, charting: Charting = Whitened) -> Point:
+    """Go on until a round gains less than `enough` in ln(cost), and a cautious one does too."""
+    best, pace = Point(free, task.score(free)), _BOLD
+    watched = _telling(best.score, [0])
+    for _ in range(_MOST_ROUNDS):
+        part = task.only(watched)
+        found = _Round(part, best.free, charting(part, best.free), pace[0]).run(pace[1])
+        gain, before = 0.0, watched
+        for candidate in (found[0], *found[1::3]) if found else ():
+            if not is_sound(task, candidate):
+                continue
+            score = task.score(candidate)
+            watched = _telling(score, watched)
+            if (gain := best.score.merit - score.merit) > 0:
+                best = Point(candidate, score)
+                break
+        if gain <= enough and pace == _CAUTIOUS and watched == before:
+            break
+        pace = _BOLD if gain > enough else _CAUTIOUS
+    return best
+
+
+def is_sound(task: Task, free: Free) -> bool:
+    is_calm = not task.brief.bounds.stable_controller or least_damping(free.r) > 0.9 * DAMPING
+    return is_calm and task.is_stable(free)
+
+
+def _telling(score: Score, watched: list[int]) -> list[int]:
+    """The nominal plant, the worst member by each measure, and those that were lately so."""
+    if len(score.costs) <= _MOST_MEMBERS // 2:
+        return list(range(len(score.costs)))
+    shares = [score.costs, *(share for share in score.shares.values() if share.max() > 0.8)]
+    worst = [int(share.argmax()) for share in shares]
+    if set(worst) <= set(watched):
+        return watched
+    return list(dict.fromkeys([0, *worst, *watched]))[:_MOST_MEMBERS]
+
+
+class _State(NamedTuple):
+    """What one iterate comes to. `tops` has the member and the point of each constraint."""
+
+    free: Free
+    loops: Loops
+    shares: list[Shares]
+    tops: list[tuple[Indices, Indices]]
+    axes: Floats
+    room: Floats
+
+
+class _Round:
+    """The variables are the chart's, a ceiling on the cost, and the penalty for broken bounds."""
+
+    def __init__(self, task: Task, free: Free, chart: Chart, floor: float) -> None:
+        self._task, self._chart, self._floor, self._split = task, chart, floor, len(free.r)
+        form, theta = task.brief.form, task.plants.theta
+        self._r, self._s = form.columns(form.order(free), theta)
+        self._measures = [task.cost, *task.measures.values()]
+        self._start, self._score = task.loops(free), task.score(free)
+        is_kept_stable = task.brief.bounds.stable_controller and len(free.r) > 1
+        self._own = _along_contour(free.r, theta) if is_kept_stable else np.ones((0, len(free.r)))
+        self._last: tuple[bytes, _State] | None = None
+        self._seen: list[tuple[float, Free]] = []
+
+    def run(self, iterations: int) -> list[Free]:
+        """The iterates that stayed in the region, best first. SLSQP's last need not be either."""
+        from scipy.optimize import minimize  # slow to import, and only a search needs it
+
+        origin = np.zeros(len(self._chart.limits))
+        objective = np.r_[origin, 1, 1]
+        minimize(
+            lambda v: objective @ v,
+            np.r_[origin, 1, PENALTY * self._score.excess],
+            jac=lambda _: objective,
+            method="SLSQP",
+            bounds=[*self._chart.limits, (0, None), (0, None)],
+            constraints={"type": "ineq", "fun": self._room, "jac": self._slopes},
+            options={"maxiter": iterations, "ftol": 1e-4},
+        )
+        better = (one for one in self._seen if one[0] < self._score.merit)
+        return [free for _, free in sorted(better, key=lambda one: one[0])]
+
+    def _at(self, v: Floats) -> _State:
+        key = v[:-2].tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last = key, self._evaluated(v[:-2])
+        return self._last[1]
+
+    def _evaluated(self, v: Floats) -> _State:
+        coeffs, axes = self._chart(v)
+        r, s = coeffs[: self._split], coeffs[self._split :]
+        loops = Loops(self._task.plants, _times(self._r, r), _times(self._s, s))
+        shares = [measure(loops) for measure in self._measures]
+        turned, own = (loops.d / self._start.d).real, (self._own * r).sum(axis=1)[None]
+        members = np.arange(len(turned))
+        tops = [(members, 0 * members)]
+        for one, measure in zip(shares[1:], self._measures[1:], strict=True):
+            tops.append(_tops(one.values, measure.band))
+        tops += [_tops(-turned, _STABILITY_BAND), _tops(-own, _STABILITY_BAND)]
+        costs = shares[0].values[:, 0]
+        used = np.concatenate([x.values[top] for x, top in zip(shares[1:], tops[1:], strict=False)])
+        kept = np.r_[turned[tops[-2]], own[tops[-1]]]
+        size = np.abs(r).max()
+        free = Free(r / size, s / size)
+        if kept.min() > self._floor / 2 and costs.max() > 0:
+            self._seen.append((math.log(costs.max()) + PENALTY * max(used.max() - 1, 0), free))
+        room = np.r_[-costs / self._score.cost, 1 - used, kept - self._floor]
+        return _State(free, loops, shares, tops, axes, np.nan_to_num(room, nan=-1e6))
+
+    def _eased(self, state: _State) -> Floats:
+        """How the last two variables enter each constraint."""
+        counts = [len(members) for members, _ in state.tops]
+        columns = np.array([[1, 0], [0, 1 / PENALTY], [0, 0]])
+        return np.repeat(columns, [counts[0], sum(counts[1:-2]), sum(counts[-2:])], axis=0)
+
+    def _room(self, v: Floats) -> Floats:
+        state = self._at(v)
+        return np.asarray(state.room + (self._eased(state) * v[-2:]).sum(axis=1))
+
+    def _slopes(self, v: Floats) -> Floats:
+        state, plants = self._at(v), self._task.plants
+        g = np.c_[-state.loops.s[:, None] * self._r, state.loops.r[:, None] * self._s]
+        rows = [-x.slopes(*top, g) for x, top in zip(state.shares, state.tops, strict=False)]
+        rows[0] /= self._score.cost
+        at, (_, own) = state.tops[-2:]
+        a, b = (x[at][:, None] / self._start.d[at][:, None] for x in (plants.a, plants.b))
+        rows.append(np.c_[a * self._r[at[1]], b * self._s[at[1]]].real)
+        rows.append(np.c_[self._own[own], np.zeros((len(own), self._s.shape[1]))])
+        in_chart = product(np.vstack(rows), state.axes.T)
+        return np.nan_to_num(np.hstack([in_chart, self._eased(state)]))
+
+
+def _times(columns: Complexes, coeffs: Floats) -> Complexes:
+    return np.asarray(np.einsum("nk,k->n", columns, coeffs))
+
+
+def _tops(values: Floats, band: int) -> tuple[Indices, Indices]:
+    """In each band of points, the member and the point with the highest value."""
+    count = values.shape[1]
+    padded = np.full(-(-count // band) * band, -np.inf)
+    padded[:count] = values.max(axis=0)
+    points = padded.reshape(-1, band).argmax(axis=1) + np.arange(0, count, band)
+    return values[:, points].argmax(axis=0), points
+
+
+def _along_contour(r: Floats, theta: Floats) -> Floats:
+    """The rows that give Re(R/R₀) where the damping is DAMPING, closely beside R₀'s own roots."""
+    w = np.roots(r[::-1]).astype(complex)
+    own = np.abs(np.angle((1 + w) / (1 - w + 1e-300)))
+    near = np.outer(own[own > 0], 1 + np.linspace(-0.06, 0.06, 13)).ravel()
+    points = np.r_[0, theta[::2], math.pi, np.minimum(near, math.pi)]
+    columns = basis(np.sort(points) * (1 + 1j * DAMPING), len(r) - 1)
+    return np.asarray((columns / _times(columns, r)[:, None]).real)

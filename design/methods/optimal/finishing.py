@@ -1,0 +1,149 @@
+"""From a feedback to the set that will run, which the analysis of `check` must pass."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rstloop.algebra.poly import Floats, Poly
+from rstloop.design.analysis.breaches import broken_bound
+from rstloop.design.analysis.measured import close_loop
+from rstloop.design.methods.optimal.bilinear import corner_at, in_q, with_corners
+from rstloop.design.methods.optimal.descent import Charting, Whitened
+from rstloop.design.methods.optimal.following import STEP_BOUNDS, Following
+from rstloop.design.methods.optimal.gains import Gains, Logarithmic
+from rstloop.design.methods.optimal.ladder import Rung, settled
+from rstloop.design.methods.optimal.saturation import CALM, Recovery, Saturation
+from rstloop.design.methods.optimal.task import Brief
+from rstloop.design.methods.pid import PID
+from rstloop.design.problem.bounds import OVERSHOOT_PERCENT, Bound, Bounds, Constraint
+from rstloop.design.problem.design import Design
+from rstloop.plant import ResponsePlant
+from rstloop.rst import RST
+
+_TIGHTER = (1.004, 1.01, 1.025, 1.06)  # by which a bound is tightened, each time that it is broken
+_GENTLER = (1, 0.6, 0.35, 0.2)  # the bandwidths that are tried, as shares of the wished one
+_MOST_SHARED = 2  # poles of T's own, which R and S then share
+_FASTEST = 1.0  # the θ of a bandwidth, past which a step is followed within a sample or two
+_GAIN_DIGITS = 4
+_WEIGHTS = [tenths / 10 for tenths in range(11)]
+
+
+class Finished(NamedTuple):
+    design: Design
+    rung: Rung
+    recovery: Recovery | None  # that of gains is not ours to choose
+
+
+class Unmet(NamedTuple):
+    """The nearest that was found to a design, and the bounds that stand in its way."""
+
+    bounds: list[Bound]
+    rung: Rung | None
+
+
+@dataclass(frozen=True)
+class Finisher:
+    order: int  # the most that R's degree may be
+    command_ratio: float
+    as_gains: bool = False
+
+    @property
+    def charting(self) -> Charting:
+        return Logarithmic if self.as_gains else Whitened
+
+    def finished(self, rung: Rung) -> Finished | Unmet:
+        """The search saw only a grid. Where the exact loop breaks a bound, that is tightened."""
+        for tighter in _TIGHTER:
+            brief, (free, score) = rung.task.brief, rung.point
+            if not score.is_within:
+                return Unmet(score.reached, rung)
+            found = self._with_gains(rung) if self.as_gains else self._with_polynomials(rung)
+            if not found:
+                return Unmet(_step_bounds(brief), rung)
+            if not (broken := _broken(brief, found.design)):
+                return found
+            brief = replace(brief, room={**brief.room, broken: brief.room.get(broken, 1) * tighter})
+            if broken in STEP_BOUNDS and not self.as_gains:
+                rung = Rung(replace(rung.task, brief=brief), rung.point)
+            elif broken in rung.task.measures and (again := settled(brief, free, self.charting)):
+                rung = again
+            else:
+                break
+        assert broken
+        return Unmet(_step_bounds(brief) if broken in STEP_BOUNDS else [broken], rung)
+
+    def _with_polynomials(self, rung: Rung) -> Finished | None:
+        """The briskest command response whose saturating steps are calm, or else the calmest."""
+        tried = []
+        for choice in self._choices(rung):
+            tried.append(choice)
+            if choice[0].overshoot <= CALM:
+                break
+        if not tried:
+            return None
+        recovery, shared, t, ao = min(tried, key=lambda choice: choice[0].rank)
+        return Finished(Design("", _exact(rung, shared, t, ao)), rung, recovery)
+
+    def _choices(self, rung: Rung) -> Iterator[tuple[Recovery, Floats, Floats, Floats]]:
+        task, free = rung.task, rung.point.free
+        following = Following(task, task.loops(free))
+        saturation, order = Saturation(following), task.brief.form.order(free)
+        spare = min(self.order - order, _MOST_SHARED)
+        for gentler in _GENTLER:
+            bandwidth = gentler * min(self.command_ratio * following.loops.crossover, _FASTEST)
+            shared = with_corners([corner_at(x * bandwidth) for x in (1.2, 3)[:spare]])
+            if (t := following.numerator(shared, order + spare, bandwidth)) is None:
+                return
+            lead = task.brief.form.whole(free)[0].sum() * shared.sum()
+            observers = [lead * ao for ao in saturation.observers(shared, order + spare)]
+            recoveries = saturation.recoveries(shared, t, observers) if observers else []
+            if each := list(zip(recoveries, observers, strict=True)):
+                recovery, ao = min(each, key=lambda pair: pair[0].rank)
+                yield recovery, shared, t, ao
+
+    def _with_gains(self, rung: Rung) -> Finished | None:
+        """With the highest weight b on the reference that hardly overshoots, or else the lowest."""
+        brief, period = rung.task.brief, rung.task.brief.period
+        gains = np.array(Gains.of(rung.point.free)) * [1, 1 / period, period, period]
+        rounded = (float(f"{x:.{_GAIN_DIGITS}g}") for x in gains)
+        keys: dict[str, Any] = dict(zip(Gains._fields, rounded, strict=True))
+        most = brief.bounds.overshoot
+        calm = min(OVERSHOOT_PERCENT, most)
+        for overshoot, weights in ((calm, _WEIGHTS[::-1]), (most, _WEIGHTS)):
+            wish = Bounds(on_corners=True, overshoot=overshoot, rise_time=brief.bounds.rise_time)
+            for b in weights:
+                pid = {**keys, "b": b, "c": 0.0}
+                design = replace(PID(**pid).solve(brief.problem), pid=pid)
+                if not _broken(replace(brief, bounds=wish), design):
+                    return Finished(design, rung, None)
+        return None
+
+
+def _step_bounds(brief: Brief) -> list[Bound]:
+    limits = brief.bounds.overshoot, brief.bounds.rise_time
+    given = [bound for bound, limit in zip(STEP_BOUNDS, limits, strict=True) if limit < np.inf]
+    return [*given] or [Constraint.STABILITY]
+
+
+def _broken(brief: Brief, design: Design) -> Bound | None:
+    assert design.rst
+    loop = close_loop(design.rst, brief.problem.nominal)
+    return broken_bound(loop, brief.bounds, brief.problem.family)
+
+
+def _exact(rung: Rung, shared: Floats, t: Floats, ao: Floats) -> RST:
+    """In q and in extended precision, with T scaled to a static gain of exactly 1."""
+    brief = rung.task.brief
+    problem, plant, common = brief.problem, brief.problem.nominal, in_q(shared)
+    r, s = (p * common for p in brief.form.in_q(rung.point.free))
+    top: Poly = in_q(t)
+    if not isinstance(plant, ResponsePlant):
+        plant = plant.sampled(brief.period)
+        top *= (s(1) + r(1) * plant.a(1) / plant.b(1)) / top(1)
+    elif brief.form.integrates:
+        top *= s(1) / top(1)
+    return RST(r, s, top, brief.period, io_delay=problem.io_delay, ao=in_q(ao), plant=plant)

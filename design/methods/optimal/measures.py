@@ -1,0 +1,185 @@
+"""The cost and the bounds, each as shares with their derivatives. A bound holds up to a share of 1.
+
+A measure gives a share for each member at each of its points: a frequency, a time, or just one.
+Every closed-loop gain depends on the controller through G = R·δS − S·δR alone, so a derivative is
+given as the weights c in δshare = Re Σ c(θ)·G(θ).
+"""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import NamedTuple, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from rstloop.algebra.poly import Floats
+from rstloop.design.methods.optimal.plants import Loops, Path
+from rstloop.design.problem.spectra import product
+from rstloop.design.problem.transfer import Complexes
+
+Indices: TypeAlias = NDArray[np.intp]
+
+_TINY = 1e-300
+_ROUNDED = 1e-3  # the share of the mean error over which the corner of |y| at zero is rounded
+_PHASE_PER_GAIN = 5.0  # in rad for each neper, on the way from a crossover
+
+
+class Shares(NamedTuple):
+    values: Floats  # a row for each member
+    slopes: Callable[[Indices, Indices, Complexes], Floats]  # of some members' points, given G
+
+
+class Measure(Protocol):
+    @property
+    def band(self) -> int:
+        """How many neighbouring points can share one constraint, on the highest of them."""
+
+    def __call__(self, loops: Loops) -> Shares: ...
+
+
+@dataclass(frozen=True)
+class Peak:
+    """A weighted sum of the magnitudes of some gains, at each frequency."""
+
+    weights: Mapping[Path, Floats]
+    band: int = 6
+
+    def __call__(self, loops: Loops) -> Shares:
+        terms = {path: weight * np.abs(loops.gain(path)) for path, weight in self.weights.items()}
+
+        def slopes(members: Indices, points: Indices, g: Complexes) -> Floats:
+            at = members, points
+            c = sum(
+                term[at] * loops.slope(path)[at] / (loops.gain(path)[at] + _TINY)
+                for path, term in terms.items()
+            )
+            return _at_points(np.asarray(c), g[points])
+
+        return Shares(np.asarray(sum(terms.values())), slopes)
+
+
+@dataclass(frozen=True)
+class Rms:
+    """The root of a weighted sum of |gain|²."""
+
+    path: Path
+    weights: Floats
+    band: int = 1
+
+    def __call__(self, loops: Loops) -> Shares:
+        gain = loops.gain(self.path)
+        rms = np.sqrt((self.weights * np.abs(gain) ** 2).sum(axis=1, keepdims=True))
+
+        def slopes(members: Indices, _: Indices, g: Complexes) -> Floats:
+            c = self.weights * gain.conj() * loops.slope(self.path) / (rms + _TINY)
+            return _summed(c[members], g)
+
+        return Shares(rms, slopes)
+
+
+@dataclass(frozen=True)
+class Signal:
+    """A time response: `matrix` times the real part of a gain, once that has passed `source`."""
+
+    path: Path
+    source: Complexes
+    matrix: Floats
+
+    def __call__(self, loops: Loops) -> Floats:
+        return product((self.source * loops.gain(self.path)).real, self.matrix)
+
+    def slopes(self, loops: Loops, members: Indices, rows: Floats, g: Complexes) -> Floats:
+        """Of `rows` times that real part."""
+        return _summed(rows * (self.source * loops.slope(self.path))[members], g)
+
+
+@dataclass(frozen=True)
+class Area:
+    """The sum of |y| over time. Each sample of the signal stands for `lengths` of them."""
+
+    signal: Signal
+    lengths: Floats
+    band: int = 1
+
+    def __call__(self, loops: Loops) -> Shares:
+        y = self.signal(loops) * self.lengths
+        size = np.hypot(y, _ROUNDED * np.abs(y).mean(axis=1, keepdims=True) + _TINY)
+
+        def slopes(members: Indices, _: Indices, g: Complexes) -> Floats:
+            signs = (y / size)[members] * self.lengths
+            rows = np.einsum("mk,kn->mn", signs, self.signal.matrix)
+            return self.signal.slopes(loops, members, rows, g)
+
+        return Shares(size.sum(axis=1, keepdims=True), slopes)
+
+
+@dataclass(frozen=True)
+class Excursion:
+    """|y| at each time, times `weights`. A `relative` one is a share of the peak of |y|."""
+
+    signal: Signal
+    weights: Floats
+    relative: bool = False
+    band: int = 5
+
+    def __call__(self, loops: Loops) -> Shares:
+        y, matrix = self.signal(loops), self.signal.matrix
+        tops = np.abs(y).argmax(axis=1)
+        peaks = np.take_along_axis(y, tops[:, None], 1) if self.relative else np.ones((len(y), 1))
+        signed = self.weights * y / peaks
+
+        def slopes(members: Indices, points: Indices, g: Complexes) -> Floats:
+            rows = np.broadcast_to(self.weights, y.shape)[members, points, None] * matrix[points]
+            if self.relative:
+                rows -= signed[members, points, None] * matrix[tops[members]]
+            rows *= np.sign(signed[members, points, None]) / peaks[members]
+            return self.signal.slopes(loops, members, rows, g)
+
+        return Shares(np.abs(signed), slopes)
+
+
+@dataclass(frozen=True)
+class DelayMargin:
+    """The turn that a delay gives L, against the phase that is left wherever |L| = 1.
+
+    Beside a crossover the share falls away gradually, so the search sees a new one coming when a
+    resonance is about to reach |L| = 1.
+    """
+
+    samples: Floats  # the delay that each member must bear
+    band: int = 12
+
+    def __call__(self, loops: Loops) -> Shares:
+        plants, product_rs = loops.plants, loops.r * loops.s
+        log = np.log(-plants.b * loops.s / (plants.a * loops.r) + _TINY)
+        gain, turn = log.real, self.samples * plants.theta
+        crosses = np.c_[gain[:, 1:] * gain[:, :-1] < 0, np.zeros(len(gain), bool)]
+        rise = np.where(crosses, np.roll(gain, -1, 1) - gain, 1)
+        swing = (np.roll(log.imag, -1, 1) - log.imag + math.pi) % math.tau - math.pi
+        swing -= np.roll(turn, -1, 1) - turn
+        onward = np.where(crosses, -gain / rise, 0)  # how far along the next step |L| is 1
+        short = turn - log.imag % math.tau - onward * swing
+        values = 1 + np.minimum(short, 1 + short / 10) - _PHASE_PER_GAIN * np.abs(gain) * ~crosses
+
+        def slopes(members: Indices, points: Indices, g: Complexes) -> Floats:
+            at, following = (members, points), np.minimum(points + 1, len(g) - 1)
+            share = onward[at][:, None]
+            moves = [g[k] / (product_rs[k, None] + _TINY) for k in (points, following)]
+            move = (1 - share) * moves[0] + share * moves[1]  # of ln L
+            along = np.where(crosses, swing / rise, 0)[at][:, None]
+            away = (_PHASE_PER_GAIN * np.sign(gain) * ~crosses)[at][:, None]
+            steep = np.where(short < 1 + short / 10, 1, 0.1)[at][:, None]
+            return np.asarray(steep * (along * move.real - move.imag) - away * move.real)
+
+        return Shares(np.where(self.samples > 0, values, 0), slopes)
+
+
+def _at_points(c: Complexes, g: Complexes) -> Floats:
+    return np.asarray((c[:, None] * g).real)
+
+
+def _summed(c: Complexes, g: Complexes) -> Floats:
+    """Re(c @ g), as one real product of the parts side by side."""
+    left, right = np.ascontiguousarray(c), np.ascontiguousarray(g.T.conj())
+    return product(left.view(float), right.view(float))

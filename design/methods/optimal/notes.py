@@ -1,0 +1,74 @@
+"""What a design says of itself."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from rstloop.design.analysis.measured import MeasuredLoop, close_loop
+from rstloop.design.analysis.modes import closed_loop_poles, controller_grows
+from rstloop.design.methods.optimal.finishing import Finished, Unmet
+from rstloop.design.problem.bounds import Constraint
+from rstloop.design.problem.statement import Problem
+from rstloop.plant import ResponsePlant
+
+_RINGS = 0.05  # a damping
+_WILD = 0.15  # an overshoot
+
+
+def outcome(found: Finished) -> str:
+    brief, score = found.rung.task.brief, found.rung.point.score
+    whose = " with the worst member" * (len(brief.members) > 1)
+    error = "an integrated error" if brief.form.integrates else "a total movement of y"
+    stop = brief.bounds.listed(score.reached) if score.reached else "its order and its period"
+    return f"A unit load step leaves {error} of {score.cost:.4g}{whose}. It is stopped by {stop}."
+
+
+def cautions(found: Finished) -> Iterator[str]:
+    brief, rst = found.rung.task.brief, found.design.rst
+    assert rst
+    loop = close_loop(rst, brief.problem.nominal)
+    if controller_grows(loop):
+        yield "No controller was found that keeps the bounds and is stable itself."
+    if found.recovery and found.recovery.overshoot > _WILD:
+        yield (
+            "A large step that saturates the drive may overshoot by far, or not settle. Give the "
+            "rig a [motion] table, or try your steps with `rstloop simulate`."
+        )
+    if isinstance(loop, MeasuredLoop):
+        return
+    poles = closed_loop_poles(loop)
+    s = np.log(poles[poles.imag > 0])
+    crossover = found.rung.task.loops(found.rung.point.free).crossover
+    if len(slow := s[-s.real < _RINGS * np.minimum(np.abs(s), 10 * crossover)]):
+        pole = slow[slow.real.argmax()]
+        yield (
+            f"The loop keeps a damping of only {-pole.real / abs(pole):.2g} at "
+            f"{abs(pole) / brief.period:.3g} rad/s. What the sensor does not see, such as a load "
+            "behind a belt, may ring there."
+        )
+
+
+def gains(found: Finished, free: Finished | Unmet) -> str:
+    """The gains, and what they cost against a controller of any structure."""
+    assert found.design.pid
+    listed = ", ".join(f"{key} = {x:g}" for key, x in found.design.pid.items() if x or key == "b")
+    if isinstance(free, Unmet):
+        return f"The gains are {listed}."
+    assert free.design.rst
+    ratio = found.rung.point.score.cost / free.rung.point.score.cost
+    return (
+        f"The gains are {listed}. They leave {ratio:.3g} times the error of the best controller "
+        f"with no fixed structure, which has order {free.design.rst.order}."
+    )
+
+
+def advice(problem: Problem, unmet: Unmet, is_structured: bool) -> str:
+    """What may help, where easing the bounds does not."""
+    if Constraint.ROBUST in unmet.bounds:
+        return 'Narrow the uncertainty, or go by its members with test = "members".'
+    ways = ["leave structure out" if is_structured else "raise order", "shorten the period"]
+    if problem.uncertainty:
+        ways.append("narrow the uncertainty")
+    if isinstance(problem.plant, ResponsePlant):
+        ways[1] = "measure more exactly and over a wider band"
+    return f"{', or '.join(ways).capitalize()}."

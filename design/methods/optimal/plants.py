@@ -1,0 +1,185 @@
+"""Every plant that the controller must suit, as a row of values on one grid of frequencies."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal, NamedTuple, TypeAlias
+
+import numpy as np
+
+from rstloop.algebra.poly import Floats
+from rstloop.design.problem import asymptotes
+from rstloop.design.problem.bounds import Sensitivity
+from rstloop.design.problem.transfer import Complexes, Transfer
+from rstloop.plant import Plant, ResponsePlant
+
+Path: TypeAlias = Sensitivity | Literal["load"]
+Controller: TypeAlias = Callable[[Floats], tuple[Complexes, Complexes]]  # R and S at any θ
+
+_LOWEST = 1e-7
+_POINTS_A_DECADE = 24
+_EVEN_POINTS = (60, 400)  # the fewest and the most: a dead time ripples all the way to Nyquist
+_HALVINGS = 14
+_MOST_POINTS = 2500
+_PLANT_STEP = 0.15  # the most that ln P, less its dead time, may move between two points
+_PHASE_STEP = 0.45  # and the phase of a polynomial, in rad
+_LOOP_STEP = 0.08  # and S0
+_FINEST = 1e-3  # of a step, as a share of θ. Only a root that is near the axis gets less.
+_SETTLED_PHASE = 0.005  # below where D has turned by this, the loop is as at zero frequency
+_SURE_STEP = 2.0  # a step of D's phase past which it may have gone round the other way
+
+
+class Row(NamedTuple):
+    """P = b/a, with the `io_delay`. For a stable loop, a·R + b·S turns as R does, and `turns` more.
+
+    Neither a nor b has a pole on the unit circle, so an integrator or an undamped mode is no
+    special case.
+    """
+
+    a: Complexes
+    b: Complexes
+    radius: Floats  # of P
+    turns: int  # half turns, from 0 to Nyquist
+    lag: float  # the dead time in b, in samples
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """A plant as a loop with this timing sees it."""
+
+    plant: Plant
+    period: float
+    io_delay: int
+
+    @cached_property
+    def model(self) -> Transfer | ResponsePlant:
+        if isinstance(self.plant, ResponsePlant):
+            return self.plant.at_period(self.period)
+        return Transfer.of(self.plant, self.period, self.io_delay)
+
+    def at(self, theta: Floats) -> Row:
+        model, omega = self.model, theta / self.period
+        if isinstance(model, ResponsePlant):
+            response, radius = asymptotes.extended(model, omega)
+            a = (-np.expm1(-1j * theta)) ** max(asymptotes.low_end(model).integrators, 0)
+            late = np.exp(-1j * theta * self.io_delay)
+            return Row(a, a * response * late, radius, model.unstable_poles, self.io_delay)
+        back = np.exp(-1j * theta * model.den.degree)
+        a, b = model.bottom(1j * omega) * back, model.top(1j * omega) * back
+        return Row(a, b, np.zeros_like(theta), 0, model.delay / self.period)
+
+
+@dataclass(frozen=True)
+class Plants:
+    """The fields of a `Row` for each member. The first is the nominal plant."""
+
+    theta: Floats
+    a: Complexes
+    b: Complexes
+    radius: Floats
+    turns: Floats
+    lag: Floats
+
+    @classmethod
+    def at(cls, members: Sequence[Sampled], theta: Floats) -> Plants:
+        return cls(theta, *map(np.array, zip(*(one.at(theta) for one in members), strict=True)))
+
+    @classmethod
+    def resolved(cls, members: Sequence[Sampled], controller: Controller | None = None) -> Plants:
+        """On a grid that shows every member's resonances, and those of its loop if there is one."""
+        lag = float(cls.at(members, np.ones(1)).lag.max())
+        even = np.linspace(0, math.pi, int(np.clip(10 * lag, *_EVEN_POINTS)) + 1)[1:]
+        ratio = 10 ** (1 / _POINTS_A_DECADE)
+        joint = even[0] / (ratio - 1)  # where the logarithmic steps are as long as the even ones
+        low = _LOWEST * ratio ** np.arange(math.log(joint / _LOWEST, ratio))
+        plants = cls.at(members, np.r_[low, even[even > low[-1] + even[0] / 2]])
+        if controller:
+            plants = plants._above(Loops(plants, *controller(plants.theta)).lowest)
+        for _ in range(_HALVINGS):
+            rough = plants._rough(controller)
+            if not rough.any() or len(plants.theta) > _MOST_POINTS:
+                break
+            middles = (plants.theta[1:] + plants.theta[:-1])[rough] / 2
+            plants = plants._joined(cls.at(members, middles))
+        return plants
+
+    def only(self, rows: Sequence[int]) -> Plants:
+        k = list(rows)
+        return Plants(self.theta, self.a[k], self.b[k], self.radius[k], self.turns[k], self.lag[k])
+
+    def _above(self, lowest: float) -> Plants:
+        return self._columns(np.flatnonzero(self.theta >= lowest))
+
+    def _columns(self, kept: np.ndarray) -> Plants:
+        a, b, radius = self.a.take(kept, 1), self.b.take(kept, 1), self.radius.take(kept, 1)
+        return replace(self, theta=self.theta[kept], a=a, b=b, radius=radius)
+
+    def _joined(self, other: Plants) -> Plants:
+        theta, radius = np.r_[self.theta, other.theta], np.c_[self.radius, other.radius]
+        a, b = np.c_[self.a, other.a], np.c_[self.b, other.b]
+        return replace(self, theta=theta, a=a, b=b, radius=radius)._columns(theta.argsort())
+
+    def _rough(self, controller: Controller | None) -> np.ndarray:
+        """Which steps of the grid are too long."""
+        widths = np.diff(np.log(self.theta))
+        prompt = _ratios(self.b / self.a * np.exp(1j * self.theta * self.lag[:, None]))
+        is_known = self.radius[:, 1:] < np.abs(self.b / self.a)[:, 1:]
+        rough = (np.abs(np.log(prompt)) > _PLANT_STEP + widths) & (widths > _FINEST) & is_known
+        rough |= np.abs(np.angle(_ratios(self.a))) > _PHASE_STEP
+        if controller:
+            loops = Loops(self, *controller(self.theta))
+            rough |= np.abs(np.angle(_ratios(loops.d))) > _PHASE_STEP
+            rough |= np.abs(np.diff(loops.gain("sensitivity"))) > _LOOP_STEP
+        return np.asarray(rough.any(axis=0))
+
+
+class Loops:
+    """One controller, closed around each of the plants. D = a·R + b·S."""
+
+    def __init__(self, plants: Plants, r: Complexes, s: Complexes) -> None:
+        self.plants, self.r, self.s = plants, r, s
+        self.d: Complexes = plants.a * r + plants.b * s
+        self._inverse = 1 / self.d
+        self._gains: dict[Path, Complexes] = {}
+
+    def gain(self, path: Path) -> Complexes:
+        if path not in self._gains:
+            plant = self.plants.b if path in ("complementary", "load") else self.plants.a
+            controller = self.r if path in ("sensitivity", "load") else self.s
+            self._gains[path] = plant * controller * self._inverse
+        return self._gains[path]
+
+    def slope(self, path: Path) -> Complexes:
+        """How much that gain changes for each unit of R·δS − S·δR."""
+        a, b = self.plants.a, self.plants.b
+        left = b if path == "load" else a
+        right = a if path == "input_sensitivity" else b if path == "complementary" else -b
+        return left * right * self._inverse**2
+
+    def are_stable(self, order: int) -> bool:
+        """By the argument principle. A pole that the grid cannot place counts as unstable."""
+        steps = np.angle(_ratios(self.d))
+        missing = steps.sum(axis=1) / math.pi - self.plants.turns - order / 2
+        return bool((np.abs(missing) < 0.25).all() and np.abs(steps).max() < _SURE_STEP)
+
+    @property
+    def lowest(self) -> float:
+        """The frequency below which nothing happens."""
+        turned = np.abs(np.angle(self.d / self.d[:, :1])).max(axis=0) > _SETTLED_PHASE
+        return float(self.plants.theta[max(int(turned.argmax()) - 1, 0)])
+
+    @property
+    def crossover(self) -> float:
+        """Where the nominal loop gain first falls through 1; failing that, where it is highest."""
+        gain = np.abs(self.plants.b[0] * self.s / (self.plants.a[0] * self.r))
+        (falls,) = np.nonzero((gain[:-1] >= 1) & (gain[1:] < 1))
+        if len(falls):
+            return float(self.plants.theta[falls[0] + 1])
+        return float(self.plants.theta[np.flatnonzero(gain > gain.max() / 2)[-1]])
+
+
+def _ratios(values: Complexes) -> Complexes:
+    return values[:, 1:] / values[:, :-1]

@@ -1,0 +1,106 @@
+"""Controllers to start from. Each makes every member's loop stable, and need do no more."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from rstloop.algebra.poly import Floats
+from rstloop.design.analysis.modes import all_roots
+from rstloop.design.methods.optimal.bilinear import (
+    Free,
+    corner_at,
+    value,
+    with_corners,
+)
+from rstloop.design.methods.optimal.descent import Point, is_sound
+from rstloop.design.methods.optimal.fit import Fit
+from rstloop.design.methods.optimal.task import Task
+from rstloop.design.problem.transfer import Complexes, Transfer
+
+# The zeros and the poles of I, PI and PID controllers, as multiples of the crossover.
+_SHAPES = (
+    ((), ()),
+    ((0.3,), ()),
+    ((2,), ()),
+    ((0.1, 0.3), (5,)),
+    ((0.05, 0.15), (10,)),
+    ((0.3, 0.5), (3,)),
+    ((0.1, 0.3), (3, 6)),
+)
+SPEEDS = np.geomspace(3e-6, 1.2, 24)
+_LEAK = 0.03  # the pole that stands in for an integrator, as a multiple of the crossover
+_PLACED_DAMPING = 0.3
+
+
+def starts(task: Task, most: int) -> dict[int, Point]:
+    """The best that is found of each order up to `most`, for those orders that have any."""
+    form, best = task.brief.form, dict[int, Point]()
+
+    def keep(candidates: Iterable[Free]) -> None:
+        for free in candidates:
+            if (order := form.order(free)) <= most and is_sound(task, free):
+                found = Point(free, task.score(free))
+                if order not in best or found.score.merit < best[order].score.merit:
+                    best[order] = found
+
+    keep(_shaped(task))
+    if not any(one.score.excess < 0.5 for one in best.values()):
+        keep(_placed(task, most))
+    return {order: one for order, one in best.items() if np.isfinite(one.score.merit)}
+
+
+def _shaped(task: Task) -> Iterator[Free]:
+    """Each shape, with its crossover at each of many frequencies, and with either sign."""
+    form = task.brief.form
+    integrators = int(np.argmax(form.r != 0))
+    calm_r, calm_s = _calmed(form.r[integrators:]), _calmed(form.s)
+    for zeros, poles in _SHAPES:
+        for theta in SPEEDS:
+            w = float(np.tan(theta / 2))
+            zeros_at = w * np.r_[zeros, [_LEAK] * (integrators - 1)]
+            poles_at = np.minimum(w * np.r_[poles, [_LEAK] * (not integrators)], 1)
+            r = np.convolve(with_corners(poles_at), calm_s)
+            s = np.convolve(with_corners(zeros_at), calm_r)
+            longer = len(r) + len(form.r) - len(s) - len(form.s)
+            r = np.convolve(r, with_corners([1] * -longer))
+            s = np.convolve(s, with_corners([1] * longer))
+            yield from task.crossing(Free(r, s), theta)
+
+
+def _calmed(fixed: Floats) -> Floats:
+    """A factor with real roots as fast as those of a fixed one, which evens out its gain."""
+    speeds = np.abs(np.roots(fixed[::-1]))
+    return with_corners(np.r_[np.clip(speeds, 1e-9, 1), [1] * (len(fixed) - 1 - len(speeds))])
+
+
+def _placed(task: Task, most: int) -> Iterator[Free]:
+    """For plants that no PID holds: the nominal loop's poles, placed as nearly as an order can.
+
+    Least squares bring D as near as they can to a polynomial that has the plant's own poles, made
+    stable, and the rest at one speed. Unlike the Diophantine equation, that needs no pole for each
+    sample of a dead time.
+    """
+    form, plants, model = task.brief.form, task.plants, task.brief.members[0].model
+    theta = plants.theta
+    for speed in np.geomspace(1e-5, 1.0, 26):
+        if isinstance(model, Transfer):
+            own = _stabilised(all_roots(model.den), speed, theta)
+        else:  # where its unstable poles are is not known, so each speed is tried
+            own = _stabilised(np.ones(round(np.log2(abs(plants.a[0, -1]))), complex), speed, theta)
+            own *= (np.exp(1j * theta) - np.exp(-speed)) ** model.unstable_poles
+            own /= (1 - np.exp(speed - 1j * theta)) ** model.unstable_poles
+        for order in range(max(form.least_order, 1), most + 1):
+            r, s = form.columns(order, theta)
+            for spread in (1, 3):
+                speeds = speed * np.geomspace(1 / spread, spread**2, order)
+                wished = own * value(with_corners([corner_at(x) for x in speeds]), theta)
+                rows = np.c_[plants.a[0, :, None] * r, plants.b[0, :, None] * s] / wished[:, None]
+                coeffs = Fit.of(rows, np.ones(len(theta), complex)).best
+                yield Free(coeffs[: r.shape[1]], coeffs[r.shape[1] :])
+
+
+def _stabilised(poles: Complexes, speed: float, theta: Floats) -> Complexes:
+    """Π(1 − p/q), with each pole p made stable, damped, and no slower than `speed`."""
+    s = np.log(poles)
+    decay = np.maximum(np.maximum(np.abs(s.real), _PLACED_DAMPING * np.abs(s)), speed)
+    return np.asarray((-np.expm1(-decay + 1j * (s.imag - theta[:, None]))).prod(axis=1))

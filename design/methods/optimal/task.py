@@ -1,0 +1,252 @@
+"""The problem as numbers on one grid: the cost, and a measure for each bound."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from rstloop.algebra.poly import Floats
+from rstloop.design.analysis.sensitivities import ROUNDING_RMS
+from rstloop.design.methods.optimal.bilinear import Form, Free
+from rstloop.design.methods.optimal.measures import (
+    Area,
+    DelayMargin,
+    Excursion,
+    Measure,
+    Peak,
+    Rms,
+    Signal,
+)
+from rstloop.design.methods.optimal.plants import Loops, Plants, Sampled
+from rstloop.design.problem.bounds import HIGHEST_PEAK, REJECTED, Bound, Bounds, Constraint
+from rstloop.design.problem.spectra import pulse_map, shares_of, spread_samples, step_map
+from rstloop.design.problem.statement import Problem
+from rstloop.plant import ResponsePlant
+
+PENALTY = 30.0  # what a share past 1 weighs against ln(cost): enough that no bound is traded away
+
+_ROOM = 1.003  # to each bound, since a peak may lie between two points of the grid
+_REACHED = 0.99
+_LEAST_MARGIN = 0.05  # with any member, for its loop to be seen on a grid at all
+_HORIZON = 0.2  # over the lowest θ: some 40 times the sum of the loop's time constants
+_TIME_GROWTH = 1.03
+_SHRINKS_BY = 3.0  # the rejection times in which the band shrinks to a tenth
+
+
+@dataclass(frozen=True)
+class Brief:
+    """What is asked for. `room` tightens a bound that the grid has misjudged, or frees one."""
+
+    problem: Problem
+    bounds: Bounds
+    form: Form
+    room: Mapping[Bound, float] = field(default_factory=dict)
+
+    @property
+    def period(self) -> float:
+        assert self.problem.period
+        return self.problem.period
+
+    @cached_property
+    def members(self) -> list[Sampled]:
+        """The nominal plant, and the others unless the disks say all that is asked of them."""
+        problem, family = self.problem, self.problem.family
+        plants = [problem.nominal]
+        if family and (self.minds_corners or family.tried is not family.corners):
+            plants += [member.plant for member in family.tried]
+        return [Sampled(one, self.period, problem.io_delay) for one in dict.fromkeys(plants)]
+
+    @property
+    def minds_corners(self) -> bool:
+        """Whether the cost is that of the worst member, or of the nominal plant."""
+        return self.bounds.on_corners or self.bounds.worst_margin > 0
+
+    def task(self, free: Free | None = None) -> Task:
+        """On a grid that suits the loops of that controller."""
+        plants = Plants.resolved(self.members, free and partial(self.form.at, free))
+        edges = [x * self.period for one in self.bounds.ceilings for x in (one.low, one.high)]
+        if edges := [x for x in edges if plants.theta[0] < x < math.pi]:
+            theta = np.union1d(plants.theta, edges)
+            plants = Plants.at(self.members, theta[np.r_[True, np.diff(np.log(theta)) > 1e-9]])
+        return Task(self, plants, _Grid(self, plants.theta), tuple(range(len(self.members))))
+
+
+class Score(NamedTuple):
+    costs: Floats  # for each member
+    shares: dict[Bound, Floats]  # the highest of each bound, for each member
+
+    @property
+    def cost(self) -> float:
+        return float(self.costs.max())
+
+    @property
+    def excess(self) -> float:
+        return max([0.0, *(float(share.max()) - 1 for share in self.shares.values())])
+
+    @property
+    def merit(self) -> float:
+        """What the search minimises."""
+        merit = math.log(self.cost) + PENALTY * self.excess
+        return merit if merit < math.inf else math.inf
+
+    @property
+    def is_within(self) -> bool:
+        return self.excess < _ROOM - 1
+
+    @property
+    def reached(self) -> list[Bound]:
+        """The bounds that are active, or broken."""
+        return [bound for bound, share in self.shares.items() if share.max() > _REACHED]
+
+
+@dataclass(frozen=True)
+class _Grid:
+    """What depends on the frequencies, and not on the members."""
+
+    brief: Brief
+    theta: Floats
+
+    @cached_property
+    def samples(self) -> Floats:
+        samples = spread_samples(_HORIZON / self.theta[0], _TIME_GROWTH)
+        return np.union1d(samples, [min(self.rejected_from, samples[-1])])
+
+    @property
+    def rejected_from(self) -> float:
+        """The sample of the rejection time, for a load that waits for the `io_delay` as u does."""
+        brief = self.brief
+        return float(np.floor(brief.bounds.rejection_time / brief.period + 1e-9)) + (
+            brief.problem.io_delay
+        )
+
+    @cached_property
+    def pulses(self) -> Floats:
+        return pulse_map(self.theta, self.samples)
+
+    @cached_property
+    def steps(self) -> Floats:
+        return step_map(self.theta, self.samples)
+
+    @cached_property
+    def disks(self) -> Floats | None:
+        """ℓ, if the design goes by the disks."""
+        family = self.brief.problem.family
+        models = family.of_models() if family and family.by_disks else None
+        return models.radius(self.theta / self.brief.period) if models else None
+
+
+@dataclass(frozen=True)
+class Task:
+    brief: Brief
+    plants: Plants
+    grid: _Grid
+    rows: tuple[int, ...]  # which of the brief's members these are
+
+    def only(self, rows: Sequence[int]) -> Task:
+        """With some of the members. The first must be the nominal plant."""
+        return replace(self, plants=self.plants.only(rows), rows=tuple(self.rows[i] for i in rows))
+
+    def loops(self, free: Free) -> Loops:
+        return Loops(self.plants, *self.brief.form.at(free, self.plants.theta))
+
+    def is_stable(self, free: Free) -> bool:
+        return self.loops(free).are_stable(self.brief.form.order(free))
+
+    def crossing(self, shape: Free, theta: float) -> Iterator[Free]:
+        """The shape with a gain that crosses over near θ, if either sign of it is stable."""
+        r, s = self.brief.form.at(shape, self.plants.theta)
+        k = np.searchsorted(self.plants.theta, theta)
+        gain = abs(self.plants.a[0, k] * r[k] / (self.plants.b[0, k] * s[k]))
+        order, nominal = self.brief.form.order(shape), self.plants.only([0])
+        for signed in (gain, -gain):
+            if all(Loops(x, r, signed * s).are_stable(order) for x in (nominal, self.plants)):
+                yield Free(shape.r, signed * shape.s)
+
+    def score(self, free: Free) -> Score:
+        loops = self.loops(free)
+        shares = {bound: one(loops).values.max(axis=1) for bound, one in self.measures.items()}
+        return Score(self.cost(loops).values[:, 0], shares)
+
+    @cached_property
+    def cost(self) -> Measure:
+        """period·Σ|y| after a unit load step. With no integral action, the sum of y's changes."""
+        lengths = shares_of(self.grid.samples) * self._whose(self.brief.minds_corners)
+        if self.brief.form.integrates:
+            return Area(self._load, self.brief.period * lengths)
+        return Area(Signal("load", np.ones(1, complex), self.grid.pulses), lengths)
+
+    @cached_property
+    def measures(self) -> dict[Bound, Measure]:
+        return dict([*self._margins(), *self._ceilings(), *self._effort(), *self._times()])
+
+    def _whose(self, everyones: bool) -> Floats:
+        """A column with 1 for each member that a measure is about."""
+        return np.array([[float(everyones or not row)] for row in self.rows])
+
+    def _room(self, bound: Bound) -> float:
+        return _ROOM * self.brief.room.get(bound, 1.0)
+
+    def _weight(self, bound: Bound) -> Floats:
+        return self._room(bound) * self._whose(self.brief.bounds.on_corners)
+
+    @cached_property
+    def _load(self) -> Signal:
+        """y after a load step. Where it ends at 0, a pulse's map is the more exact."""
+        if self.brief.form.integrates:
+            return Signal("load", -1 / np.expm1(-1j * self.plants.theta), self.grid.pulses)
+        return Signal("load", np.ones(1, complex), self.grid.steps)
+
+    def _margins(self) -> Iterator[tuple[Bound, Measure]]:
+        """|1 + L| − radius·|S/R| ≥ m is m·|S0| + radius·|S0·S/R| ≤ 1."""
+        bounds, nominal = self.brief.bounds, self._whose(False)
+        margins = {Constraint.MARGIN: max(bounds.margin, _LEAST_MARGIN) * nominal}
+        if len(self.brief.members) > 1:
+            worst = Constraint.WORST_MARGIN if bounds.worst_margin else Constraint.MEMBERS
+            margins[worst] = max(bounds.worst_margin, _LEAST_MARGIN) * self._whose(True)
+        is_measured = any(isinstance(one.plant, ResponsePlant) for one in self.brief.members)
+        for bound, margin in margins.items():
+            weight = self._room(bound) * margin
+            if is_measured:
+                radius = self.plants.radius * self._room(bound) * (margin > 0)
+                yield bound, Peak({"sensitivity": weight, "input_sensitivity": radius})
+            else:
+                yield bound, Peak({"sensitivity": weight})
+        if (disks := self.grid.disks) is not None:
+            weight = self._room(Constraint.ROBUST) / HIGHEST_PEAK * disks * nominal
+            yield Constraint.ROBUST, Peak({"complementary": weight})
+
+    def _ceilings(self) -> Iterator[tuple[Bound, Measure]]:
+        omega = self.plants.theta / self.brief.period
+        for one in self.brief.bounds.ceilings:
+            inside = (omega >= one.low * (1 - 1e-8)) & (omega <= one.high * (1 + 1e-8))
+            yield one, Peak({one.of: self._weight(one) * inside / one.gain})
+
+    def _effort(self) -> Iterator[tuple[Bound, Measure]]:
+        """A count is a step in a position, and so a pulse of one period in a speed."""
+        bounds, theta, period = self.brief.bounds, self.plants.theta, self.brief.period
+        is_speed = self.brief.problem.plant.measure == "speed"
+        if bounds.ripple < math.inf:
+            matrix = self.grid.pulses / period if is_speed else self.grid.steps
+            u = Signal("input_sensitivity", np.ones(1, complex), matrix)
+            yield Constraint.RIPPLE, Excursion(u, self._weight(Constraint.RIPPLE) / bounds.ripple)
+        if bounds.noise < math.inf:
+            counts = ROUNDING_RMS * (2 * np.sin(theta / 2) / period if is_speed else 1)
+            size = counts * self._weight(Constraint.NOISE) / bounds.noise
+            yield Constraint.NOISE, Rms("input_sensitivity", size**2 * shares_of(theta) / math.pi)
+
+    def _times(self) -> Iterator[tuple[Bound, Measure]]:
+        bounds = self.brief.bounds
+        if bounds.delay_margin:
+            delay = self._weight(Constraint.DELAY_MARGIN) * bounds.delay_margin / self.brief.period
+            yield Constraint.DELAY_MARGIN, DelayMargin(delay)
+        if bounds.rejection_time < math.inf:
+            # The band shrinks as time goes on, or a very slow pole would hide inside it.
+            late = self.grid.samples / max(self.grid.rejected_from, 1) - 1
+            band = REJECTED / 10 ** np.clip(late / _SHRINKS_BY, 0, 1)
+            weights = self._weight(Constraint.REJECTION_TIME) * (late > -1e-9) / band
+            yield Constraint.REJECTION_TIME, Excursion(self._load, weights, relative=True, band=2)

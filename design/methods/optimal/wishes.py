@@ -1,0 +1,200 @@
+"""`method = "optimal"`: from the wishes of a `[design]` table to the search, and back to words."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Annotated, Any, ClassVar, Literal, TypeAlias
+
+import msgspec
+import numpy as np
+
+from rstloop.algebra.poly import Number
+from rstloop.design.methods.drive import check_rig, u_range_in_counts
+from rstloop.design.methods.fixed_factors import Cancel, wished_factors
+from rstloop.design.methods.method import Method
+from rstloop.design.methods.optimal import easing, notes
+from rstloop.design.methods.optimal.bilinear import Form
+from rstloop.design.methods.optimal.finishing import Finished, Finisher, Unmet
+from rstloop.design.methods.optimal.ladder import settled
+from rstloop.design.methods.optimal.search import search
+from rstloop.design.methods.optimal.task import Brief
+from rstloop.design.problem import asymptotes
+from rstloop.design.problem.bounds import MODULUS_MARGIN, RIPPLE, Bound, Bounds, Ceiling, Constraint
+from rstloop.design.problem.design import Design
+from rstloop.design.problem.domain import Domain
+from rstloop.design.problem.statement import Problem
+from rstloop.errors import InputError
+from rstloop.files.schema import NotNegative, Positive, Share
+from rstloop.plant import ResponsePlant
+
+_Portion: TypeAlias = Annotated[float, msgspec.Meta(gt=0, le=1)]
+
+_MOST_CEILINGS = 32
+_LEAST_OVERSHOOT = 0.2  # in percent: what one of 0 is eased from
+_STRUCTURES = {"pi": 1, "pid": 2}  # with their orders
+_FIXED = ("r_fixed", "s_fixed", "reject", "notch", "nyquist_zero", "strictly_proper")
+_CANCELS = ("cancel_zeros", "cancel_poles")
+# The key of each bound that can be eased, and whether that takes a larger value or a smaller.
+_KEYS: dict[Bound, tuple[str, int]] = {
+    Constraint.RISE_TIME: ("rise_time", 1),
+    Constraint.OVERSHOOT: ("overshoot_percent", 1),
+    Constraint.REJECTION_TIME: ("rejection_time", 1),
+    Constraint.DELAY_MARGIN: ("delay_margin", -1),
+    Constraint.RIPPLE: ("ripple", 1),
+    Constraint.NOISE: ("noise", 1),
+    Constraint.WORST_MARGIN: ("worst_margin", -1),
+    Constraint.MARGIN: ("margin", -1),
+}
+
+
+class Optimal(Method, frozen=True, kw_only=True):
+    """The controller with the least error after a load step, within bounds."""
+
+    needs_model: ClassVar[bool] = False
+
+    order: Annotated[int, msgspec.Meta(ge=1, le=12)] = 6
+    structure: Literal["pi", "pid"] | None = None
+    margin: Annotated[float, msgspec.Meta(gt=0, lt=1)] = MODULUS_MARGIN
+    worst_margin: Share = 0.0
+    delay_margin: NotNegative = 0.0
+    bound: tuple[Ceiling, ...] = ()
+    rig: Any = None  # a `Rig`, or the name of its file
+    ripple: _Portion | None = None
+    noise: _Portion | None = None
+    rejection_time: Positive | None = None
+    rise_time: Positive | None = None
+    overshoot_percent: NotNegative | None = None
+    command_ratio: Annotated[float, msgspec.Meta(ge=0.1, le=10)] = 1.5
+    integral: bool = True
+    strictly_proper: bool = False
+    r_fixed: Sequence[Number] = (1,)
+    s_fixed: Sequence[Number] = (1,)
+    reject: float | tuple[float, ...] = ()
+    notch: float | tuple[float, ...] = ()
+    nyquist_zero: bool = False
+    cancel_zeros: Cancel = False
+    cancel_poles: Cancel = False
+
+    def check(self) -> None:
+        if self.domain == "continuous":
+            raise InputError('"optimal" designs in q.', "Leave domain out, and give a period.")
+        check_rig(self.rig, ripple=self.ripple, noise=self.noise)
+        if len(self.bound) > _MOST_CEILINGS:
+            raise InputError(f"has {len(self.bound)} bounds, past the limit of {_MOST_CEILINGS}.")
+        others = {"integral", "command_ratio", *_FIXED, *_CANCELS}
+        for key in self._given(others) if self.structure else ():
+            raise InputError(f'structure = "{self.structure}" leaves no room for this {key}.')
+        if self.structure and self.order < _STRUCTURES[self.structure]:
+            raise InputError("a PID has order 2.", "Leave order out.")
+
+    def default_period(self, problem: Problem) -> float:
+        raise InputError('"optimal" needs a period.', "Add it at the top, in seconds.")
+
+    def posed(self, problem: Problem) -> Problem:
+        assert problem.period
+        for one in self.bound:
+            if one.low > math.pi / problem.period * (1 + 1e-6):
+                raise InputError(
+                    f"{one} starts past the Nyquist frequency of {math.pi / problem.period:.6g}.",
+                    "Shorten the period, or leave it out.",
+                )
+        counts, is_measured = u_range_in_counts(self.rig), isinstance(problem.plant, ResponsePlant)
+        bounds = Bounds(
+            margin=max(self.margin, self.worst_margin * is_measured),
+            worst_margin=self.worst_margin,
+            on_corners=True,
+            ripple=counts * self._value("ripple"),
+            noise=counts * self._value("noise"),
+            overshoot=math.inf if self.overshoot_percent is None else self.overshoot_percent,
+            delay_margin=self.delay_margin,
+            rise_time=self.rise_time or math.inf,
+            rejection_time=self.rejection_time or math.inf,
+            ceilings=self.bound,
+        )
+        return replace(problem, bounds=bounds)
+
+    def _value(self, key: str) -> float:
+        """A key's value, or the default of one that needs a rig."""
+        defaults = {"ripple": RIPPLE, "noise": self.ripple or RIPPLE}
+        return float(getattr(self, key) or defaults.get(key, 0))
+
+    @np.errstate(all="ignore")  # a hopeless candidate may overflow, and then loses
+    def solve(self, problem: Problem) -> Design:
+        found = self._searched(problem)
+        if isinstance(found, Unmet):
+            raise self._refusal(problem, found)
+        said = [notes.outcome(found), *notes.cautions(found)]
+        if self.structure:
+            said.insert(0, notes.gains(found, self.replace(structure=None)._searched(problem)))
+        return replace(found.design, notes=tuple(said))
+
+    @property
+    def _finisher(self) -> Finisher:
+        return Finisher(self.order, self.command_ratio, as_gains=bool(self.structure))
+
+    def _searched(self, problem: Problem) -> Finished | Unmet:
+        most = _STRUCTURES[self.structure] if self.structure else self.order
+        return search(self._brief(problem), most, self._finisher)
+
+    def _brief(self, problem: Problem) -> Brief:
+        problem, plant = self.posed(problem), problem.nominal
+        assert problem.bounds
+        if not isinstance(plant, ResponsePlant):
+            problem.rational.require_static_gain()
+        elif self._given(set(_CANCELS)):
+            raise plant.no_model()
+        else:
+            asymptotes.require_static_gain(plant)
+        model = None if isinstance(plant, ResponsePlant) else problem.rational
+        form = Form(wished_factors(self, Domain(problem.period), model))
+        if form.least_order > self.order:
+            raise InputError(
+                f"the fixed factors need order {form.least_order}, and order is {self.order}.",
+                "Raise order.",
+            )
+        if not form.s[0]:
+            raise InputError("S has a root at q = 1, so no load is rejected.", "Change s_fixed.")
+        if self.rejection_time and not form.integrates:
+            raise InputError("rejection_time needs integral action.", "Set integral = true.")
+        return Brief(problem, problem.bounds, form)
+
+    def _refusal(self, problem: Problem, unmet: Unmet) -> InputError:
+        assert problem.bounds
+        whose = f"a {self.structure.upper()}" if self.structure else f"order {self.order} or less"
+        what = f"no design was found with {problem.bounds.listed(unmet.bounds)}, for {whose}."
+
+        def quick(bounds: list[Bound], factor: float) -> bool:
+            assert unmet.rung
+            brief = self._eased(bounds, factor)[0]._brief(problem)
+            calm = unmet.rung.task.brief.bounds.stable_controller
+            brief = replace(brief, bounds=replace(brief.bounds, stable_controller=calm))
+            rung = settled(brief, unmet.rung.point.free, self._finisher.charting)
+            return bool(rung) and isinstance(rung and self._finisher.finished(rung), Finished)
+
+        def whole(bounds: list[Bound], factor: float) -> bool:
+            return isinstance(self._eased(bounds, factor)[0]._searched(problem), Finished)
+
+        eased = [x for x in (*self.bound, *_KEYS) if x in unmet.bounds and unmet.rung]
+        if found := easing.remedies(eased, quick, whole):
+            ways = ", or with ".join(self._eased(*remedy)[1] for remedy in found)
+            return InputError(what, f"There is one with {ways}.")
+        return InputError(what, notes.advice(problem, unmet, bool(self.structure)))
+
+    def _eased(self, bounds: list[Bound], factor: float) -> tuple[Optimal, str]:
+        """These wishes with some bounds eased to round values, and the change in words."""
+        changes: dict[str, Any] = {}
+        ceilings, words = list(self.bound), []
+        for bound in bounds:
+            if isinstance(bound, Ceiling):
+                place = self.bound.index(bound)
+                decibels = math.ceil(10 * bound.max_db + 200 * math.log10(factor)) / 10
+                ceilings[place] = bound.replace(max_db=min(decibels, 300.0))
+                words.append(f"max_db = {decibels:g} in bound no. {place + 1}")
+                continue
+            key, way = _KEYS[bound]
+            eased = float(f"{(self._value(key) or _LEAST_OVERSHOOT) * factor**way:.2g}")
+            changes[key] = min(eased, 1.0) if key in ("ripple", "noise") else eased
+            words.append(f"{key} = {changes[key]:g}")
+        return self.replace(**changes, bound=tuple(ceilings)), " and ".join(words)
