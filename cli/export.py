@@ -12,7 +12,7 @@ from rstloop.cli.options import reserve
 from rstloop.cli.output import examples, json_option, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from rstloop.design.export.header import Header
+    from rstloop.design.export.header import CHeader
 
 
 @click.command(
@@ -86,14 +86,14 @@ def command(
         raise click.exceptions.Exit(1)
 
 
-def _show(header: Header) -> None:
+def _show(header: CHeader) -> None:
     from rstloop.design.export.head import facts, findings
 
     print_table(["", ""], facts(header.proof))
     click.echo("\n" + textwrap.fill(" ".join(findings(header.proof)), 100))
 
 
-def _figures(header: Header) -> dict[str, Any]:
+def _figures(header: CHeader) -> dict[str, Any]:
     proof = header.proof
     trial, rst = proof.trial, proof.trial.target.rst
     margins = ("modulus_margin", "gain_margin_db", "phase_margin_deg", "delay_margin_s")

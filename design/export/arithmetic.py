@@ -19,7 +19,7 @@ def _compiled(function: _Function) -> _Function:
     return cast(_Function, numba.njit(function))
 
 
-class Stretch(NamedTuple):
+class Leg(NamedTuple):
     """A time for which all inputs are constant."""
 
     ticks: int
@@ -34,7 +34,7 @@ class Course(NamedTuple):
     plant: Form
     lag: int  # ticks from a command to the plant; at least 1
     limits: tuple[float, float]
-    stretches: tuple[Stretch, ...]
+    legs: tuple[Leg, ...]
     u: float = 0.0
 
 
@@ -51,13 +51,13 @@ class _Chain(NamedTuple):
 def drive(law: Form, course: Course) -> tuple[Floats, Floats]:
     """y and u, at each tick."""
     rounded = law.precision.rounded
-    y, u = rounded(np.array([course.stretches[0].offset, course.u]))
+    y, u = rounded(np.array([course.legs[0].offset, course.u]))
     controller, plant = _chain(law), _chain(course.plant)
     controller.x[:-1] = rounded(rounded(law.at_rest * [u, y]).sum(axis=1))
     low, high = rounded(np.array(course.limits))
-    stretches = np.array(course.stretches, dtype=float)
-    ys, us = np.zeros((2, sum(stretch.ticks for stretch in course.stretches)))
-    _close_loop(controller, plant, course.lag, low, high, stretches, ys, us)
+    legs = np.array(course.legs, dtype=float)
+    ys, us = np.zeros((2, sum(leg.ticks for leg in course.legs)))
+    _close_loop(controller, plant, course.lag, low, high, legs, ys, us)
     return ys, us
 
 
@@ -74,15 +74,15 @@ def _close_loop(
     lag: int,
     low: float,
     high: float,
-    stretches: Floats,
+    legs: Floats,
     ys: Floats,
     us: Floats,
 ) -> None:
     k, single = 0, law.single
-    last = _round(stretches[0, 2], single)
-    for i in range(len(stretches)):
-        uc, offset, load = _round(stretches[i, 1], single), stretches[i, 2], stretches[i, 3]
-        for _ in range(int(stretches[i, 0])):
+    last = _round(legs[0, 2], single)
+    for i in range(len(legs)):
+        uc, offset, load = _round(legs[i, 1], single), legs[i, 2], legs[i, 3]
+        for _ in range(int(legs[i, 0])):
             pushed = load + (us[k - lag] if k >= lag else 0.0)
             ys[k] = offset + _step(plant, pushed, 0.0, 0.0, -np.inf, np.inf)
             y = _round(ys[k], single)

@@ -8,7 +8,7 @@ from rstloop.design.export.c_text import c_name
 from rstloop.design.export.form import DOUBLE, SINGLE
 from rstloop.design.export.head import head
 from rstloop.design.export.proof import Proof, prove
-from rstloop.design.export.source import Source
+from rstloop.design.export.source import CSource
 from rstloop.design.export.target import Target
 from rstloop.errors import located, require, warn
 from rstloop.files.catalog import reserved
@@ -18,7 +18,7 @@ from rstloop.rst import RST, require_set
 
 
 @dataclass(frozen=True)
-class Header:
+class CHeader:
     name: str
     text: str = field(repr=False)
     proof: Proof = field(repr=False)
@@ -36,7 +36,7 @@ def export_header(rst: RST, path: PathLike, rig: Rig | None = None, *, double: b
     return header.name
 
 
-def make_header(rst: RST, name: str, rig: Rig | None = None, *, double: bool = False) -> Header:
+def make_header(rst: RST, name: str, rig: Rig | None = None, *, double: bool = False) -> CHeader:
     require_set(rst)
     if rig is None:
         warn(
@@ -50,8 +50,8 @@ def make_header(rst: RST, name: str, rig: Rig | None = None, *, double: bool = F
         target = Target(rst, rig)
         proof = prove(target, DOUBLE if double else SINGLE)
     name = c_name(name)
-    code = Source(name, proof.form, target).text()
+    code = CSource(name, proof.form, target).text()
     # Of two laws with one name, the second must fail to compile, and not be skipped in silence.
     guard = f"RSTLOOP_{name}_{hashlib.sha256(code.encode()).hexdigest()[:8]}_H"
     text = f"{head(name, proof)}\n\n#ifndef {guard}\n#define {guard}\n\n{code}\n\n#endif\n"
-    return Header(name, text, proof)
+    return CHeader(name, text, proof)

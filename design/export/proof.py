@@ -12,7 +12,7 @@ from rstloop.design.analysis.margins import Margins, margins_of
 from rstloop.design.analysis.measured import MeasuredLoop, close_loop
 from rstloop.design.export.form import CUT, DOUBLE, SINGLE, Form, Precision, contour, forms
 from rstloop.design.export.target import Target
-from rstloop.design.export.trial import Trial, alone, in_closed_loop
+from rstloop.design.export.trial import Comparison, alone, in_closed_loop
 from rstloop.design.problem.transfer import polynomial_at
 from rstloop.errors import Refused, warn
 from rstloop.vetting import convention_hint, warn_of_rounding
@@ -33,7 +33,7 @@ class Proof:
     """A rounded form, and what was shown of it."""
 
     form: Form
-    trial: Trial
+    trial: Comparison
     stray: float
     checked: Check | None  # of the exact set, if there is a plant
     margins: Margins | None  # of the rounded one
@@ -90,7 +90,9 @@ def _checked(target: Target) -> Check | None:
     return checked
 
 
-def _best(exact: list[Form], precision: Precision, trial: Trial, checked: Check | None) -> Proof:
+def _best(
+    exact: list[Form], precision: Precision, trial: Comparison, checked: Check | None
+) -> Proof:
     """The first form that is amply close, or else the closest. Compensation costs time."""
     plain = [form.rounded(precision) for form in exact]
     tried = []
@@ -105,7 +107,7 @@ def _best(exact: list[Form], precision: Precision, trial: Trial, checked: Check 
     return Proof(form, trial, stray, checked, margins)
 
 
-def _rounded_margins(form: Form, trial: Trial, checked: Check | None) -> Margins | None:
+def _rounded_margins(form: Form, trial: Comparison, checked: Check | None) -> Margins | None:
     target = trial.target
     rst, friction = target.rst, target.rst.friction
     settings = [*target.limits] * bool(target.rig) + [friction.dead_zone, friction.hold_band]
@@ -136,7 +138,7 @@ def _rounded_margins(form: Form, trial: Trial, checked: Check | None) -> Margins
     return found
 
 
-def _strays(stray: float, trial: Trial) -> str:
+def _strays(stray: float, trial: Comparison) -> str:
     target = trial.target
     if not np.isfinite(stray):
         return "its arithmetic overflows"

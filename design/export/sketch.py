@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from string import Template
 
-from rstloop.design.export.header import Header
+from rstloop.design.export.header import CHeader
 from rstloop.errors import InputError
 from rstloop.rig import Rig
 
@@ -37,7 +37,7 @@ def sketch_beside(header: Path, rig: Rig | None) -> Path:
     return sketch
 
 
-def sketch_text(header: Header, file: str, rig: Rig) -> str:
+def sketch_text(header: CHeader, file: str, rig: Rig) -> str:
     board = rig.board
     flags = {
         "pwm_dir": board.driver == "pwm_dir",

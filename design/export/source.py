@@ -19,7 +19,7 @@ _STILL = 0.05  # of the hold band a tick
 
 
 @dataclass(frozen=True)
-class Source:
+class CSource:
     name: str
     form: Form
     target: Target

@@ -13,7 +13,7 @@ from rstloop.algebra.poly import Floats, Poly
 from rstloop.algebra.stability import spectral_radius
 from rstloop.design.analysis.feedback import Feedback
 from rstloop.design.analysis.steps import SETTLED, responses, settling_time
-from rstloop.design.export.arithmetic import Course, Stretch, drive
+from rstloop.design.export.arithmetic import Course, Leg, drive
 from rstloop.design.export.form import SINGLE, Form, forms, integrators
 from rstloop.design.export.target import Target
 from rstloop.design.problem.transfer import Evaluator
@@ -24,9 +24,9 @@ MOST_COUNTS = 0.5  # by which a position may stray
 MOST_SPEED_SHARE = 1e-4  # at a short period, one count is far too coarse a measure of a speed
 MOST_U_SHARE = 1e-3  # with no model, it is u that is compared
 
-_MOST_TICKS = 400_000  # in a stretch
-_MOST_WORK = 20_000_000  # ticks times stages, in a stretch
-_SETTLINGS = 5  # in a stretch, by when the exact error is below any at which a sum could stick
+_MOST_TICKS = 400_000  # in a leg
+_MOST_WORK = 20_000_000  # ticks times stages, in a leg
+_SETTLINGS = 5  # in a leg, by when the exact error is below any at which a sum could stick
 _MOVES = (4.0, 1.5)  # times the largest step that does not saturate
 _LOAD = 0.1  # of the u that such a move asks for
 _ALONE = ((1, 0), (0, 1), (1000, 0), (0, 1000), (0, 0))  # uc and y, in counts
@@ -34,14 +34,14 @@ _MOST_GROWTH = 100  # of an unstable controller, which no plant holds
 
 
 @dataclass(frozen=True)
-class Trial:
+class Comparison:
     """A course, with the law in double precision as the reference."""
 
     law: Form
     course: Course
     target: Target
     closed: bool
-    cut_short: float  # the ticks that a stretch needs, over those that it has
+    cut_short: float  # the ticks that a leg needs, over those that it has
 
     @cached_property
     def reference(self) -> tuple[Floats, Floats]:
@@ -63,8 +63,8 @@ class Trial:
     def allowed(self) -> float:
         """In units of y in a closed loop, and else of u."""
         if not self.closed:
-            u, two_stretches = self.reference[1], 2 * self.course.stretches[0].ticks
-            by_a_count = np.ptp(np.r_[self.course.u, u[:two_stretches]])
+            u, two_legs = self.reference[1], 2 * self.course.legs[0].ticks
+            by_a_count = np.ptp(np.r_[self.course.u, u[:two_legs]])
             return float(min(MOST_U_SHARE * np.abs(u).max(), MOST_COUNTS * by_a_count))
         share = MOST_SPEED_SHARE * self.reach if self.target.rst.measure == "speed" else math.inf
         return min(MOST_COUNTS * self.target.y_per_count, share)
@@ -80,14 +80,14 @@ class Trial:
     @np.errstate(all="ignore")
     def comes_to_rest(self) -> bool:
         """After the first move. A loop that this move throws for good proves nothing."""
-        y, stretches = self.reference[0], self.course.stretches
-        ends = np.cumsum([stretch.ticks for stretch in stretches])
-        tails = [y[end - stretches[-1].ticks // 8 : end] for end in ends[1:]]
-        calm = SETTLED * np.ptp([stretch.uc for stretch in self.course.stretches])
+        y, legs = self.reference[0], self.course.legs
+        ends = np.cumsum([leg.ticks for leg in legs])
+        tails = [y[end - legs[-1].ticks // 8 : end] for end in ends[1:]]
+        calm = SETTLED * np.ptp([leg.uc for leg in self.course.legs])
         return all(np.ptp(tail) <= calm for tail in tails)
 
 
-def in_closed_loop(law: Form, loop: Feedback, target: Target) -> Trial:
+def in_closed_loop(law: Form, loop: Feedback, target: Target) -> Comparison:
     """The hardest course that the exact loop gets through: out, back, and then a load."""
     plant, lag = _plant_of(target.rst, loop)
     steps = responses(loop)
@@ -109,13 +109,13 @@ def in_closed_loop(law: Form, loop: Feedback, target: Target) -> Trial:
             continue
         times = min(abs(move / step), _MOVES[0])
         back = start + math.copysign(times * step / 8, move)
-        stretches = (
-            Stretch(ticks + under_way, start + move, start),
-            Stretch(ticks + under_way, back, start),
-            Stretch(ticks, back, start, -_LOAD * times * push),
+        legs = (
+            Leg(ticks + under_way, start + move, start),
+            Leg(ticks + under_way, back, start),
+            Leg(ticks, back, start, -_LOAD * times * push),
         )
-        course = Course(plant, lag, bounds, stretches)
-        trial = Trial(law, course, target, True, max(needed / ticks, 1.0))
+        course = Course(plant, lag, bounds, legs)
+        trial = Comparison(law, course, target, True, max(needed / ticks, 1.0))
         if trial.comes_to_rest or needed > most:
             break
     return trial
@@ -151,7 +151,7 @@ def _plant_of(rst: RST, loop: Feedback) -> tuple[Form, int]:
     return _filter(b, a), max(lag, 1)
 
 
-def alone(law: Form, target: Target) -> Trial:
+def alone(law: Form, target: Target) -> Comparison:
     """With no model: lasting errors of one count, in uc and then in y, and then large ones."""
     rst, far, limits = target.rst, target.far, target.law_limits
     count = target.y_per_count
@@ -165,10 +165,10 @@ def alone(law: Form, target: Target) -> Trial:
         needed = min(needed, math.log(_MOST_GROWTH) / math.log(radius) / len(_ALONE))
     ticks = math.ceil(min(needed, most))
     inputs = SINGLE.rounded(far + count * np.array(_ALONE))
-    stretches = tuple(Stretch(ticks, uc, y) for uc, y in inputs.tolist())
+    legs = tuple(Leg(ticks, uc, y) for uc, y in inputs.tolist())
     u = max(limits, key=abs) / 2 if target.rig else 0.0
-    course = Course(_filter(Poly(0), Poly(1)), 1, limits, stretches, u)
-    return Trial(law, course, target, False, max(needed / ticks, 1.0))
+    course = Course(_filter(Poly(0), Poly(1)), 1, limits, legs, u)
+    return Comparison(law, course, target, False, max(needed / ticks, 1.0))
 
 
 def _filter(b: Poly, a: Poly) -> Form:

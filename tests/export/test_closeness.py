@@ -166,16 +166,16 @@ def test_the_check_simulates_the_header_to_the_last_bit(period, bandwidth, tmp_p
     assert proof.form.compensated == (bandwidth == 3) and proof.trial.saturates
     course = proof.trial.course
     ys, us = drive(proof.form, course)
-    ucs = np.repeat([s.uc for s in course.stretches], [s.ticks for s in course.stretches])
+    ucs = np.repeat([s.uc for s in course.legs], [s.ticks for s in course.legs])
     built = Built(tmp_path, rst, drive_of())
-    built.reset(course.stretches[0].offset, 0)
+    built.reset(course.legs[0].offset, 0)
     assert [built.step(*x) for x in zip(ucs, ys, strict=True)] == us.tolist()
 
 
 def test_the_checks_reference_is_the_executors_loop():
     rst, rig = load_controller("speed"), drive_of()
     trial = make_header(rst, "law", rig).proof.trial
-    moves = trial.course.stretches[:2]
+    moves = trial.course.legs[:2]
     uc = np.repeat([s.uc for s in moves], [s.ticks for s in moves])
     exact = respond(rst, uc, u_limits=rig.limits)
     np.testing.assert_allclose(trial.reference[0][: len(uc)], exact.y, atol=1e-9)
