@@ -16,10 +16,14 @@ from rstloop.runtime.compiled.cycle import GRACE
 from rstloop.runtime.engine import Engine, Sets
 from rstloop.runtime.loading import ticks
 from rstloop.runtime.recorder import Recorder
-from rstloop.runtime.reference import References
+from rstloop.runtime.reference import Reference, References
 from rstloop.runtime.run import Run
 
-Swap: TypeAlias = tuple[float, SetLike] | tuple[float, SetLike, str | None]
+Swap: TypeAlias = (
+    tuple[float, SetLike]
+    | tuple[float, SetLike, str | None]
+    | tuple[float, SetLike, str | None, Reference]
+)
 
 _TICKS_BETWEEN_DRAINS = 4096
 
@@ -34,23 +38,30 @@ def simulate(
     model: PlantModel | None = None,
     log: PathLike | None = None,
     on_row: Callable[[list[float]], object] | None = None,
+    home: bool = False,
 ) -> Run:
     """What a lock-step run on `port = "sim"` gives, on any system. A trip ends the run early.
 
-    `swaps` has a time and a set for each, and on a rig with axes the axis's name. `model` stands in
-    for the rig's plant. `on_row` is given each row of the device's own log.
+    `swaps` has a time and a set for each, and on a rig with axes the axis's name. A swap between
+    position and speed may end in its reference. `model` stands in for the rig's plant. `on_row` is
+    given each row of the device's own log.
+    With `home`, the reference begins once the zero is found.
     """
     require(rig, Rig, "Load a file with Rig.load.")
     rig = rig if rig.is_simulated else rig.replace(port="sim")
     engine = Engine(rst, rig)
     engine.prepare(duration)
     engine.set_reference(reference)
-    for at, following, *name in sorted(swaps, key=lambda swap: swap[0]):
-        engine.axis(*name).swap(following, at, engine.written)
+    if home:
+        engine.home(engine.axes, then_hold=False)
+    for at, following, *more in sorted(swaps, key=lambda swap: swap[0]):
+        name, opening = (*more, None, None)[:2]
+        engine.axis(name).swap(following, at, engine.written, opening)
     recorder = Recorder(engine, log, keep=True)
     with SimulatedDevice(rig, model=model, on_row=on_row) as device:
         identity = _ask(device, protocol.Hello())
         engine.configure(lambda first: negotiate(first, rig, identity, partial(_ask, device)))
+        engine.vet_homing(identity.traits)
         recorder.open()
         try:
             _run(engine, device, recorder, duration)

@@ -1,43 +1,29 @@
 """What a program can see of an axis, and ask of it. A `Loop` with one axis offers the same."""
 
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from rstloop.errors import RstloopError, Tripped
+from rstloop.errors import RstloopError
 from rstloop.rig import Rig
 from rstloop.rst import RST, SetLike
 from rstloop.runtime.attributes import CheckedAttributes
-from rstloop.runtime.axis_engine import AxisEngine
-from rstloop.runtime.engine import Engine
-from rstloop.runtime.reference import References
+from rstloop.runtime.moves import MoveControls
+from rstloop.runtime.reference import Reference, References
 from rstloop.runtime.run import Sample
 
 
-class _Loop(Protocol):
-    @property
-    def trip(self) -> Tripped | None: ...
-
-    def _warn_of_unseen_trip(self) -> None: ...
-
-
-class AxisControls:
+class AxisControls(MoveControls):
     """With no `name`, it is of the whole loop, which refuses what needs one of several axes."""
 
-    def __init__(self, engine: Engine, loop: _Loop, name: str | None = None) -> None:
-        self._engine, self._loop, self._name = engine, loop, name
-
-    @property
-    def _axis(self) -> AxisEngine:
-        return self._engine.axis(self._name)
-
-    def swap(self, rst: SetLike, at: float = 0.0) -> None:
+    def swap(self, rst: SetLike, at: float = 0.0, *, reference: Reference = None) -> None:
         """Vet a set and change to it smoothly, from now or from the time `at` in the log.
 
-        This returns at once. If the set is refused, the old one goes on.
+        This returns at once. If the set is refused, the old one goes on. On a rig with `[motion]`,
+        a set with the other `measure` brings its own `reference`, or else the shaft comes to rest.
         """
-        self._axis.swap(rst, at, self._engine.written)
+        self._axis.swap(rst, at, self._engine.written, reference)
 
     def excite(self, values: ArrayLike, *, longest_rest: float | None = None) -> None:
         """Add one value a tick to u, before its limits, from the next tick. It needs `excited`.
@@ -58,8 +44,8 @@ class AxisControls:
         A loop with axes also takes one under each name, and all take effect on the same tick.
         """
         if self._name is None and self._engine.named:
-            return {axis.name: axis.reference for axis in self._engine.named}
-        return self._axis.reference
+            return {axis.name: self._engine.reference_of(axis) for axis in self._engine.named}
+        return self._engine.reference_of(self._axis)
 
     @reference.setter
     def reference(self, reference: References) -> None:
@@ -87,8 +73,7 @@ class AxisControls:
 
     @property
     def swapping(self) -> bool:
-        axes = self._engine.axes if self._name is None else [self._axis]
-        return any(axis.swapping for axis in axes)
+        return any(axis.swapping for axis in self._own_axes)
 
     @property
     def rig(self) -> Rig:

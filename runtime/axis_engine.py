@@ -1,7 +1,9 @@
 """One axis's part of the compiled loop's state, as Python sees it."""
 
 import contextlib
+import math
 import threading
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,17 +12,33 @@ from rstloop.algebra.poly import Floats
 from rstloop.errors import InputError, Refused, located
 from rstloop.files.log import columns_with
 from rstloop.limits import MAX_MAGNITUDE
+from rstloop.plant import Plant
 from rstloop.rig import Rig
 from rstloop.rst import RST, SetLike, as_set
 from rstloop.runtime.compiled import doors
 from rstloop.runtime.compiled.axis import ARMED
 from rstloop.runtime.compiled.excitation import MOST_VALUES
-from rstloop.runtime.compiled.jit import Records, entry_point
+from rstloop.runtime.compiled.homing import IDLE
+from rstloop.runtime.compiled.jit import Record, Records, entry_point
 from rstloop.runtime.compiled.ring import RING_ROWS
 from rstloop.runtime.compiled.sets import BANKS
 from rstloop.runtime.loading import load_bank, load_guards, load_swap, ticks
-from rstloop.runtime.reference import Reference
+from rstloop.runtime.planning import load_current_limit, load_feedforward, load_motion
+from rstloop.runtime.reference import Profile, Reference, load_profile, to_profile
+from rstloop.units import Measure
 from rstloop.vetting import vet
+
+_PLANNED = ("target", "feedforward", "measures_speed")  # columns of the log
+
+
+class Era(NamedTuple):
+    """From one swap between position and speed control to the next."""
+
+    number: int
+    due_row: int
+    measure: Measure
+    reference: Reference  # that it opens with
+    profile: Profile
 
 
 class AxisEngine:
@@ -29,27 +47,44 @@ class AxisEngine:
     def __init__(self, state: Records, rst: RST, rig: Rig, *, excited: bool) -> None:
         self.rig, self.name, self.period = rig, rig.axis_name or "", rst.period
         self.channel = [each.axis_name for each in rig.channels].index(rig.axis_name)
-        self.columns = columns_with(*["excitation"] * excited)
+        self.is_planned = bool(rig.motion and rst.S)  # an open loop's reference is a drive
+        self.columns = columns_with(*["excitation"] * excited, *_PLANNED * self.is_planned)
         self.reference: Reference = None  # as it was given
         self._plant = vet(rst, rig)
         self._state, self._axis = state, state[0]
         self._sets = [rst]  # every one that was accepted
         self._last_due_row = 0
+        self._eras = [Era(0, 0, rst.measure, None, Profile())]
+        self._openings: dict[int, object] = {}  # by bank, the arrays that its reference points into
         self._lock = threading.Lock()
         self._offer_sets = entry_point(doors.offer_sets, state, 0)
         if excited:
             self._offer_excitation = entry_point(doors.offer_excitation, state, 0)
             self._axis["excitation"]["is_used"] = True
 
-        settings, sets = self._axis["settings"], self._axis["sets"]
+        settings = self._axis["settings"]
         settings["channel"], settings["period"] = self.channel, rst.period
         settings["measures_speed"] = rst.measure == "speed"
         settings["count_size"], settings["supply"] = rig.count_size, rig.supply
-        sets["low"], sets["high"] = rig.limits
-        load_bank(sets["banks"][0], rst, rig, self._plant)
+        settings["low"], settings["high"] = rig.limits
+        self.datum = self._axis["datum"]
+        if rig.current_limit:
+            load_current_limit(self._axis, rst, rig, rig.current_limit)
+        self._load(0, rst, self._plant, self._eras[0])
+        if rig.motion and self.is_planned:
+            load_motion(self._axis, rig, rig.motion, rst.period)
         self._axis["sensor"]["counts"] = rig.zero_count * (-1 if rig.board.invert_sensor else 1)
         # Touch every page that the loop will write, so that it meets no page fault.
         self._axis["rows"].view(np.uint8).fill(0)
+
+    def _load(self, number: int, rst: RST, plant: Plant | None, era: Era) -> Record:
+        bank = self._axis["sets"]["banks"][number]
+        load_bank(bank, rst, self.rig, plant, self._axis["current"]["drop"] or math.inf)
+        if self.rig.motion and self.is_planned:
+            load_feedforward(bank, rst, self.rig, self.rig.motion, plant)
+        bank["era"], bank["opening"]["number"] = era.number, -era.number
+        self._openings[number] = load_profile(bank["opening"]["profile"], era.profile, self.period)
+        return bank
 
     def prepare(self) -> None:
         """Make ready for the device to be armed. The loop must not be running."""
@@ -58,6 +93,53 @@ class AxisEngine:
         self._axis["armed"] = armed
         self._axis["reference"]["age"] = 0
         self._axis["excitation"]["rest"]["ticks"] = 0
+        homing, arrival = self._axis["homing"], self._axis["motion"]["arrival"]
+        homing["phase"], homing["ended"] = IDLE, homing["begun"]
+        arrival["there"] = arrival["barred"] = 0
+
+    def era(self, written: int) -> Era:
+        """The one to which a reference that is set now belongs."""
+        return next(era for era in reversed(self._eras) if era.due_row <= written)
+
+    def require_planner(self) -> None:
+        if not self.is_planned:
+            raise InputError(
+                "only a closed loop on a rig with [motion] plans its moves.",
+                "Add [motion] with a speed and an acceleration, or just set the reference.",
+            )
+
+    def refuse_move(self, position: float, written: int) -> None:
+        self.require_planner()
+        if self.era(written).measure != "position":
+            raise InputError(
+                "a speed loop cannot move to a position.", "Swap a position controller in first."
+            )
+        low, high = self.rig.guards.travel_limits
+        if not low <= position <= high:
+            raise InputError(
+                f"the target {position:g} is outside the travel, from {low:g} to {high:g}.",
+                "Choose one inside it, or widen the travel under the rig's [guards].",
+            )
+
+    @property
+    def plan(self) -> tuple[float, float]:
+        """Its position from the user's zero, and its step in a tick."""
+        plan, zero = self._axis["motion"]["plan"], self.datum["zero"] * self.rig.count_size
+        return float(plan["position"] - zero), float(plan["speed"])
+
+    @property
+    def limits(self) -> tuple[float, float, float]:
+        """Of the plan, in ticks."""
+        speed, acceleration, jerk = self._axis["motion"]["limits"].tolist()
+        return speed, acceleration, jerk
+
+    @property
+    def arrival(self) -> Record:
+        return self._axis["motion"]["arrival"]
+
+    @property
+    def homings_ended(self) -> int:
+        return int(self._axis["homing"]["ended"])
 
     def excite(self, signal: ArrayLike, longest_rest: float | None, written: int) -> None:
         """Hand over the next signal, once the last one has been played."""
@@ -83,11 +165,11 @@ class AxisEngine:
         end = int(excitation["last_row"]) + 1
         return end if written >= end else None
 
-    def swap(self, given: SetLike, at: float, written: int) -> None:
+    def swap(self, given: SetLike, at: float, written: int, reference: Reference = None) -> None:
         """Queue a set, to start taking over `at` that time of the log, or as soon as it can."""
         rst = as_set(given)
         with located(rst.name):
-            _refuse_other_timing(rst, self._sets[0])
+            _refuse_misfit(rst, self._sets[-1], self.rig, self.is_planned)
         plant = vet(rst, self.rig, running=self._plant)
         due_row = ticks(at, self.period, "at") if at else 0
         with self._lock:
@@ -95,12 +177,24 @@ class AxisEngine:
                 raise InputError(f"{BANKS - 1} swaps are waiting already, which is the limit.")
             if max(due_row, written) < self._last_due_row:
                 raise InputError("a swap at a later time is waiting.", "Give swaps in their order.")
-            bank = self._axis["sets"]["banks"][len(self._sets) % BANKS]
-            load_bank(bank, rst, self.rig, plant)
-            load_swap(bank, rst, due_row)
+            era = self._era_of(rst, due_row, reference)
+            load_swap(self._load(len(self._sets) % BANKS, rst, plant, era), rst, due_row)
             self._plant, self._last_due_row = plant, due_row
+            if era is not self._eras[-1]:
+                self._eras.append(era)
             self._sets.append(rst)
             self._offer_sets(self._state, 1)
+
+    def _era_of(self, rst: RST, due_row: int, reference: Reference) -> Era:
+        if rst.measure != (last := self._eras[-1]).measure:
+            profile = to_profile(reference, rst.measure, self.period)
+            return Era(last.number + 1, due_row, rst.measure, reference, profile)
+        if reference is not None:
+            raise InputError(
+                "only a swap between position and speed control brings a reference.",
+                "Set the loop's reference instead.",
+            )
+        return last
 
     @property
     def _swaps_done(self) -> int:
@@ -130,15 +224,23 @@ class AxisEngine:
         return rows
 
 
-def _refuse_other_timing(rst: RST, running: RST) -> None:
-    for key in ("period", "io_delay", "measure"):
+def _refuse_misfit(rst: RST, running: RST, rig: Rig, is_planned: bool) -> None:
+    for key in ("period", "io_delay", "measure")[: 2 if is_planned else 3]:
         if getattr(rst, key) != getattr(running, key):
             raise Refused(
                 f"does not fit the running loop: its {key} is {getattr(rst, key)}, "
                 f"not {getattr(running, key)}.",
-                "Only a set with the same period, io_delay and measure can be swapped in.",
+                "Only a set with the same period, io_delay and measure can be swapped in. "
+                "On a rig with [motion], the measure may change.",
                 reason="misfit",
             )
+    if rig.motion and bool(rst.S) != is_planned:
+        raise Refused(
+            "does not fit the running loop: with [motion], a closed loop is planned and an open "
+            "one is not.",
+            "Stop the loop, and start another.",
+            reason="misfit",
+        )
 
 
 def _checked_excitation(signal: ArrayLike) -> Floats:

@@ -3,6 +3,7 @@
 import math
 
 from rstloop.algebra.poly import mp
+from rstloop.errors import Refused
 from rstloop.limits import MAX_ORDER
 from rstloop.plant import Plant, SampledPlant
 from rstloop.rig import Rig
@@ -19,14 +20,18 @@ _BRISK = 400  # counts a second, from which even a quick loop needs several coun
 _LOAD_CYCLE = 0.4  # seconds, where no plant says which loads the loop can follow
 
 
-def load_expectation(expected: Record, rst: RST, rig: Rig, plant: Plant | None) -> None:
-    """Fill an `EXPECTATION`."""
+def load_expectation(
+    expected: Record, rst: RST, rig: Rig, plant: Plant | None, at_a_standstill: float
+) -> None:
+    """Fill an `EXPECTATION`. A current limit allows only so much u `at_a_standstill`."""
     guards, (low, high) = rig.guards, rig.limits
+    low, high = max(low, -at_a_standstill), min(high, at_a_standstill)
+    expected["following_error"] = _following_error(rst, rig)
     strongest = max(-low, high)
     for key, limit in (("most_forwards", high), ("most_backwards", -low)):
         expected[key] = max(limit, strongest / 4)  # friction alone may withstand a tighter one
     expected["span"], expected["period"] = high - low, rst.period
-    expected["friction"] = 1.5 * rst.friction.dead_zone
+    expected["friction"] = 1.5 * (rst.friction.dead_zone + rst.friction.coulomb)
     # In a stable loop that follows its reference, T(1) has the sign of B(1), so no plant is needed.
     # A regulator with no T has the same sign in S(1).
     expected["polarity"] = -1.0 if (rst.T(1) or rst.S(1)) < 0 else 1.0
@@ -43,6 +48,20 @@ def load_expectation(expected: Record, rst: RST, rig: Rig, plant: Plant | None) 
     expected["has_model"] = False
     if plant:
         _add_plant(expected, rst, rst.sample(plant), strongest, rig.count_size)
+
+
+def _following_error(rst: RST, rig: Rig) -> float:
+    """An open loop follows nothing. A measured speed is known only to one count a tick."""
+    limits = rig.guards.following_limits
+    if not rst.S:
+        return math.inf
+    if rst.measure not in limits:
+        raise Refused(
+            f"the rig's following_error is not a {rst.measure}, which is what this set controls.",
+            'Give one of each, as in following_error = ["5 deg", "10 rpm"].',
+            reason="misfit",
+        )
+    return limits[rst.measure] + (rig.count_size / rst.period if rst.measure == "speed" else 0)
 
 
 def _ticks(ticks: float) -> int:

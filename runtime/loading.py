@@ -16,12 +16,14 @@ _LONGEST_SHADOW = 5.0  # seconds
 _FEWEST_SHADOW_TICKS = 100  # so that the fade averages out the last command's noise
 
 
-def load_bank(bank: Record, rst: RST, rig: Rig, plant: Plant | None) -> None:
+def load_bank(
+    bank: Record, rst: RST, rig: Rig, plant: Plant | None, at_a_standstill: float
+) -> None:
     """Fill a `BANK` with a set, and with what it expects of the machine."""
     load_law(bank["law"], rst, rig.limits)
     bank["friction"]["dead_zone"] = rst.friction.dead_zone
     bank["friction"]["hold_band"] = rst.friction.hold_band
-    load_expectation(bank["expectation"], rst, rig, plant)
+    load_expectation(bank["expectation"], rst, rig, plant, at_a_standstill)
 
 
 def load_swap(bank: Record, rst: RST, due_row: int) -> None:

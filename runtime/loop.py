@@ -40,7 +40,8 @@ class Loop(AxisControls, CheckedAttributes):
     As a context manager it does both. The loop never waits for Python, so a busy or hung program
     does not disturb it: give it a `reference_timeout` if it must not outlive one.
 
-    On a rig with axes, `rst` is one set for all of them, or has one under each name.
+    On a rig with axes, `rst` is one set for all of them, or has one under each name. With `home`,
+    the first arming finds the zero before it follows the reference.
     """
 
     def __init__(
@@ -55,6 +56,7 @@ class Loop(AxisControls, CheckedAttributes):
         lockstep: bool = False,
         reference_timeout: float | None = None,
         excited: bool = False,
+        home: bool = False,
     ) -> None:
         require(rig, Rig, "Load a file with Rig.load.")
         check_port(rig)
@@ -73,6 +75,8 @@ class Loop(AxisControls, CheckedAttributes):
         self._armed_at_row: int | None = None
         self._trip_seen = self._in_real_time = False
         self.reference = reference
+        if home:
+            self._engine.home(self._engine.axes, then_hold=False)
 
     def start(self, *, accept_new_zero: bool = False) -> Self:
         """Connect, arm the device, and return once the first sample is in."""
@@ -181,15 +185,16 @@ class Loop(AxisControls, CheckedAttributes):
                 link.greet_again()
                 self._armed_at_row = self._engine.written
         self._engine.configure(link.configure)
-        sets = {axis.channel: axis.rst for axis in self._engine.axes}
-        self._zeros.before_arming(sets, accepted=accept_new_zero)
+        self._zeros.before_arming(self._engine, accepted=accept_new_zero)
         self._engine.prepare(duration)
+        self._engine.vet_homing(link.identity.traits)
         self._trip_seen = False
 
     def _remember_position(self) -> None:
         for axis in self._engine.axes if self._engine.written else ():
             last = self._engine.rows(self._engine.written - 1, axis)[-1]
             self._zeros.channels[axis.channel].see(float(last["position"]))
+        self._zeros.learn(self._engine)
 
     def _run(self, denied: list[str]) -> None:
         if self._in_real_time:
@@ -202,6 +207,11 @@ class Loop(AxisControls, CheckedAttributes):
             realtime.give_way()
         while not ends.wait(_LOG_INTERVAL):
             self._recorder.drain()
+            if self._lifecycle.acquire(blocking=False):  # a zero outlives a killed program
+                try:
+                    self._zeros.learn(self._engine)
+                finally:
+                    self._lifecycle.release()
 
     def disarm(self) -> None:
         """Switch the output off, from any thread or signal handler. `arm()` can go on later.

@@ -42,6 +42,10 @@ class Orders:
                 finally:
                     self._passing_on = False
 
+    def standing(self, number: int) -> Record:
+        """All that was asked of that axis so far."""
+        return self._standing[number]
+
     def _pass_on(self, changes: Mapping[int, Change]) -> None:
         """It works on copies, so that Ctrl-C never leaves an order that points at nothing."""
         standing, pointed_at = self._standing.copy(), list(self._pointed_at)
@@ -54,9 +58,21 @@ class Orders:
         self._offer(self._loops)
 
 
-def following(profile: Profile, period: float) -> Change:
+def following(profile: Profile, period: float, **fields: object) -> Change:
+    """A new reference, with other fields of the order. `homing` and `placing` are added to."""
+
     def change(order: Record) -> object:
         order["number"] += 1
+        order["pace"] = 0
+        setting(**fields)(order)
         return load_profile(order["profile"], profile, period)
+
+    return change
+
+
+def setting(**fields: object) -> Change:
+    def change(order: Record) -> None:
+        for name, value in fields.items():
+            order[name] = order[name] + value if name in ("homing", "placing") else value
 
     return change

@@ -20,6 +20,8 @@ from rstloop.limits import MAX_MAGNITUDE, MAX_REFERENCE_POINTS
 from rstloop.runtime.compiled.jit import Record
 from rstloop.units import Measure, quantity
 
+LONGEST_INTERVAL = 0.15  # seconds between set-points that a planner still takes for a path
+
 
 @dataclass(frozen=True, eq=False)
 class Profile:
@@ -156,14 +158,29 @@ def _checked(numbers: Any, name: str) -> Floats:
     return array
 
 
-def load_profile(slot: Record, profile: Profile, period: float) -> tuple[Floats, Floats]:
+def load_profile(slot: Record, profile: Profile, period: float) -> list[Floats]:
     """Fill a `PROFILE` record. It points into the arrays that are returned, so keep those."""
     ticks, values = profile._times / period, np.ascontiguousarray(profile._values, float)
-    slot["length"], slot["ticks"], slot["values"] = (
-        len(ticks),
-        ticks.ctypes.data,
-        values.ctypes.data,
-    )
+    reaches, spacing = _outlook(profile) if len(values) > 1 else (values, period)
+    slot["length"], slot["spacing"] = len(ticks), spacing / period
+    for name, array in (("ticks", ticks), ("values", values), ("reaches", reaches)):
+        slot[name] = array.ctypes.data
     slot["repeat_ticks"] = profile._repeat / period
     slot["amplitude"], slot["radians_per_tick"] = profile._amplitude, profile._frequency * period
-    return ticks, values
+    return [ticks, values, reaches]
+
+
+def _outlook(profile: Profile) -> tuple[Floats, float]:
+    """For a planner: from each point, where it next turns or rests; and how often it changes."""
+    times, values, count = profile._times, profile._values, len(profile._times)
+    if profile._repeat:
+        times, values = np.append(times, times + profile._repeat), np.tile(values, 2)
+    changes = np.flatnonzero(np.diff(values))
+    if len(changes) < 2:
+        return np.where(np.arange(count) < changes.sum(), values[0], values[-1]), math.inf
+    rises = values[changes + 1] > values[changes]
+    rests = times[changes[1:]] - times[changes[:-1] + 1] > LONGEST_INTERVAL
+    ends = changes[np.append(rests | (rises[1:] != rises[:-1]), True)]  # of each stroke
+    latest = np.searchsorted(changes, np.arange(count), "right") - 1
+    reaches = values[ends[np.searchsorted(ends, changes[np.maximum(latest, 0)])] + 1]
+    return np.where(latest < 0, values[0], reaches), float(np.median(np.diff(times[changes])))

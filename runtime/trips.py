@@ -30,6 +30,16 @@ _TEXTS = {
         "Start again with a reference inside it: moving back is allowed. Do not reset or unplug "
         "the board first, which would move the zero. The guard is travel",
     ),
+    "following_error": (
+        "y is too far from the planned motion",
+        "Something holds the shaft back, or the reference asks for more than the drive can do.",
+        "Free the shaft, or ask for less with the rig's [motion]. The guard is following_error",
+    ),
+    "homing": (
+        "home was not found, and then found again, within the bounds of the search",
+        "The switch is dead or always closed, there is no stop in reach, or the shaft is blocked.",
+        "Check those, and the sign of speed, normally_closed, distance and drive under [homing].",
+    ),
     "late": (
         "too many of the last 100 commands missed their tick",
         "The link or this computer is too slow for the period and io_delay, or frames are lost.",

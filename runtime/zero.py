@@ -1,13 +1,13 @@
 """An encoder counts from where its shaft stood when the board started. A restart moves that zero.
 
 The link tells whether the board has restarted. A note on disk carries that, and where the shaft
-was last seen, from one program to the next.
+was last seen, from one program to the next. It also carries a zero that was found by homing, or
+set, for as long as the board has not restarted.
 """
 
 import contextlib
 import hashlib
 import os
-from collections.abc import Mapping
 from pathlib import Path
 
 import msgspec
@@ -18,6 +18,8 @@ from rstloop.firmware_bridge import ports
 from rstloop.firmware_bridge.link import Link
 from rstloop.rig import Rig
 from rstloop.rst import RST
+from rstloop.runtime.compiled.jit import Record
+from rstloop.runtime.engine import Engine
 
 _HOW_TO_ACCEPT = (
     "To count from the new zero, add --accept-new-zero to `rstloop run`, "
@@ -29,6 +31,9 @@ class _Note(msgspec.Struct):
     made: int  # tells this pseudo-terminal from an earlier one of the same name
     position: float | None = 0.0  # as last seen, from the zero that the user knows; None in a run
     moved: bool = False  # the zero has, and no run that depends on it has said so
+    home: float | None = None  # the zero that homing or set_position gave, in counts
+    is_homed: bool = False  # not after a homing that failed
+    counting: tuple[bool, int] = (False, 0)  # invert_sensor and zero_count, which `home` depends on
 
 
 class Zeros:
@@ -40,16 +45,25 @@ class Zeros:
         if link.device_is_simulated and not any(zero.was_noted for zero in self.channels):
             link.has_restarted = False  # a simulation starts from its true zero
 
-    def before_arming(self, sets: Mapping[int, RST], *, accepted: bool) -> None:
-        """If a zero has moved and this run depends on it, warn or refuse. `sets` is by channel."""
+    def before_arming(self, engine: Engine, *, accepted: bool) -> None:
+        """If a zero has moved and this run depends on it, warn or refuse."""
         for zero in self.channels if self._link.has_restarted else ():
             zero.lose()
         self._link.has_restarted = False
-        for channel, rst in () if accepted else sets.items():
-            self.channels[channel].refuse_if_moved(rst)
-        for channel, rst in sets.items():
-            self.channels[channel].arm(rst, accepted=accepted)
+        driven = [(self.channels[axis.channel], axis) for axis in engine.axes]
+        accepts = {axis: accepted or engine.finds_its_zero(axis) for axis in engine.axes}
+        for zero, axis in driven:
+            zero.tell(axis.datum)
+            if not accepts[axis]:
+                zero.refuse_if_moved(axis.rst)
+        for zero, axis in driven:
+            zero.arm(axis.rst, accepted=accepts[axis])
         self.save()
+
+    def learn(self, engine: Engine) -> None:
+        """Keep any zero that the loop has found or been given."""
+        for axis in engine.axes:
+            self.channels[axis.channel].learn(axis.datum)
 
     def save(self) -> None:
         for zero in self.channels:
@@ -61,6 +75,7 @@ class Zero:
         self._rig, self._link = rig, link
         self._has_encoder = rig.board.sensor == "encoder"
         self._has_run = self._moved_under_us = False
+        self._counting: tuple[bool, int] | None = None  # until the loop has been told the zero
         name, made = ports.lasting_name(link.path)
         self._file = (
             _file_for(name, channel) if self._has_encoder and not rig.is_simulated else None
@@ -72,6 +87,21 @@ class Zero:
     def lose(self) -> None:
         if self._has_encoder:
             self._note.moved, self._moved_under_us = True, self._has_run
+            self._note.home, self._note.is_homed = None, False
+
+    def tell(self, datum: Record) -> None:
+        """Fill a `DATUM`. A zero that was counted in another way is no zero."""
+        note, counting = self._note, (self._rig.board.invert_sensor, self._rig.zero_count)
+        if note.home is not None and note.counting != counting:
+            note.home, note.is_homed, note.moved = None, False, True
+        datum["zero"], datum["is_homed"] = note.home or 0.0, note.is_homed
+        self._counting = counting
+
+    def learn(self, datum: Record) -> None:
+        note, found = self._note, (float(datum["zero"]), bool(datum["is_homed"]))
+        if self._counting and found != (note.home or 0.0, note.is_homed):
+            (note.home, note.is_homed), note.counting = found, self._counting
+            self.save()
 
     def arm(self, rst: RST, *, accepted: bool) -> None:
         note, travel = self._note, self._rig.guards.travel

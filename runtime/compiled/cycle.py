@@ -121,6 +121,7 @@ def _tick(loop: Record, axes: Records) -> None:
         if trip != Ending.RUNNING and not run.ending:
             run.culprit = number + 1
             end(run, trip)
+        loop.orders.age *= not axes[number].homing.phase  # homing has a time-out of its own
     if not lost:
         end(run, guards.watch_lateness(run.lateness, beat.late))
     if loop.orders.age > loop.settings.reference_timeout:

@@ -21,6 +21,8 @@ class Ending(IntEnum):
     FIRMWARE_HUNG = 12
     REFERENCE_TIMEOUT = 13
     OSCILLATION = 14
+    FOLLOWING_ERROR = 15
+    HOMING = 16
 
 
 @compiled

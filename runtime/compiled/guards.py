@@ -31,8 +31,11 @@ def watch_speed(speed: Record, moved: float) -> Ending:
 
 
 @compiled
-def watch_travel(travel: Record, position: float, to_go: float) -> Ending:
+def watch_travel(travel: Record, position: float, to_go: float, is_afresh: bool) -> Ending:
     """A shaft that was armed outside its travel may come back, but not go, or be sent, further."""
+    if is_afresh:
+        travel.lowest = position - QUANTUM if position < travel.low else travel.low
+        travel.highest = position + QUANTUM if position > travel.high else travel.high
     if (position > travel.high and to_go > QUANTUM) or (position < travel.low and to_go < -QUANTUM):
         return Ending.TRAVEL
     if not travel.lowest <= position <= travel.highest:

@@ -83,6 +83,25 @@ def float_at(_typing: Any, address: Any, index: Any) -> Any:
     return types.float64(types.int64, types.int64), generate
 
 
+@_intrinsic
+def call_at(_typing: Any, address: Any, arguments: Any) -> Any:
+    """Call the function at a `code_address` with a tuple, for its whole number.
+
+    The caller is compiled without it, so a rig pays only for the parts of the loop that it uses.
+    """
+
+    def generate(context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        convention, kinds = context.call_conv, tuple(arguments)
+        kind = convention.get_function_type(types.int64, kinds).as_pointer()
+        function, given = (
+            builder.inttoptr(values[0], kind),
+            cgutils.unpack_tuple(builder, values[1]),
+        )
+        return convention.call_function(builder, function, types.int64, kinds, given)[1]
+
+    return types.int64(types.int64, arguments), generate
+
+
 def _pointer(builder: Any, value: Any, record: Any, field: Any) -> Any:
     offset = record.offset(field.literal_value)
     return cgutils.get_record_member(builder, value, offset, ir.IntType(64))

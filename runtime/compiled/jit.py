@@ -42,3 +42,11 @@ def compiled(function: F) -> F:
 def entry_point(function: Any, *examples: object) -> Callable[..., Any]:
     """`function`, compiled now for arguments like these. A call of it checks no types."""
     return function.compile(tuple(map(numba.typeof, examples)))  # type: ignore[no-any-return]
+
+
+def code_address(function: Any, *examples: object) -> int:
+    """Where `call_at` finds `function`, compiled now for arguments like these."""
+    signature = tuple(map(numba.typeof, examples))
+    function.compile(signature)
+    result = function.overloads[signature]
+    return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))

@@ -8,6 +8,7 @@ followed quickly by another, so each has all that was asked so far, and numbers 
 from rstloop.limits import MAX_AXES
 from rstloop.runtime.compiled.intrinsics import exchange, load_acquire
 from rstloop.runtime.compiled.jit import Record, compiled, layout
+from rstloop.runtime.compiled.planner import LIMITS
 from rstloop.runtime.compiled.profiles import PROFILE
 
 FRESH = 4  # added to `middle` while the loop has not taken it
@@ -15,6 +16,11 @@ FRESH = 4  # added to `middle` while the loop has not taken it
 ORDER = layout(
     number=int,  # of the reference
     profile=PROFILE,
+    era=int,  # how many swaps between position and speed came before it
+    pace=LIMITS,  # lower ones for this move alone, or zeros
+    homing=int,  # how often the axis was told to home
+    placing=int,  # and how often that its shaft is at `position`
+    position=float,
 )
 ORDERS = layout(
     front=int,

@@ -48,8 +48,8 @@ def braking_distance(limits: Record, speed: float, acceleration: float) -> float
 
 
 @compiled
-def step_plan(plan: Record, aim: float, slowest: float, fastest: float) -> None:
-    """One tick towards `aim`, which may be infinite, at a speed between those two."""
+def step_plan(plan: Record, aim: float, slowest: float, fastest: float) -> float:
+    """One tick towards `aim`, at a speed between those two. Tell how far short a stop would end."""
     limits, v, a = plan.limits, plan.speed, plan.acceleration
     least = max(a - limits.jerk, -limits.acceleration)
     most = min(a + limits.jerk, limits.acceleration)
@@ -59,10 +59,10 @@ def step_plan(plan: Record, aim: float, slowest: float, fastest: float) -> None:
     near = _NOTHING * limits.jerk + _ROUNDING * (abs(plan.position) + abs(gap))
     if max(abs(gap), abs(v), abs(a)) <= 4 * near < math.inf:
         plan.position, plan.speed, plan.acceleration = aim, 0.0, 0.0
-        return
+        return 0.0
 
     # The end of the stop rises with the acceleration, in straight pieces: regula falsi finds it.
-    a, tries, over, under, side = high, 0, 0.0, 0.0, 0
+    a, past, tries, over, under, side = high, -gap, 0, 0.0, 0.0, 0
     while math.isfinite(gap) and tries < _MOST_TRIES:
         past = v + a + braking_distance(limits, v + a, a) - gap
         tries += 1
@@ -75,3 +75,4 @@ def step_plan(plan: Record, aim: float, slowest: float, fastest: float) -> None:
         a = low if tries == 1 else low + (high - low) * under / (under - over)
     a = low if gap == -math.inf else a
     plan.position, plan.speed, plan.acceleration = plan.position + (v + a), v + a, a
+    return float(-past)

@@ -16,6 +16,9 @@ ROW = layout(
     late=np.bool_,
     lost=np.bool_,
     excitation=float,
+    target=float,
+    feedforward=float,
+    measures_speed=np.bool_,
 )
 # Each axis has its rows, and these count those of all.
 RING = layout(

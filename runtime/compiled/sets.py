@@ -5,10 +5,14 @@ fades from the old set to the new. Merely keeping the histories shows no jump in
 resting shaft by many turns.
 """
 
+import numpy as np
+
 from rstloop.runtime.compiled.executor import EXECUTOR, advance, correct, rest
+from rstloop.runtime.compiled.feedforward import FEEDFORWARD
 from rstloop.runtime.compiled.friction import FRICTION, perceived, to_drive, to_linear
 from rstloop.runtime.compiled.intrinsics import load_acquire, store_release
 from rstloop.runtime.compiled.jit import Record, compiled, layout
+from rstloop.runtime.compiled.orders import ORDER
 from rstloop.runtime.compiled.watching import EXPECTATION
 
 BANKS = 64
@@ -19,14 +23,20 @@ BANK = layout(
     fade_ticks=int,
     expectation=EXPECTATION,
     friction=FRICTION,
+    inputs=layout(uc=float, y=float, added=float),  # of this tick
     law=EXECUTOR,
+    era=int,  # how many swaps between position and speed have led to it
+    opening=ORDER,  # the reference that came with the last of those
+    feedforward=FEEDFORWARD,
 )
 # A queue. Python fills the bank after the last offered one, and then raises `offered`.
 SETS = layout(
     offered=int,
     active=int,
+    is_swapping=np.bool_,
     swap_age=int,
-    low=float,
+    share=float,  # that the next set has of the output
+    low=float,  # the limits of this tick
     high=float,
     u=float,
     banks=(BANK, BANKS),
@@ -39,28 +49,46 @@ def active_bank(sets: Record) -> Record:
 
 
 @compiled
-def start_at_rest(sets: Record, row: int, y: float) -> None:
-    """The device arms with its output off, so u goes on from 0, and a swap needs no shadow."""
-    while _swap_is_due(sets, row):
-        store_release(sets, "active", sets.active + 1)
-    sets.u, sets.swap_age = 0.0, 0
-    _rest(sets, active_bank(sets), y)
+def next_bank(sets: Record) -> Record:
+    return sets.banks[(sets.active + 1) % BANKS]
 
 
 @compiled
-def control(sets: Record, row: int, uc: float, y: float, added: float) -> float:
-    """This tick's limited command, with `added` on top of what the law asks for."""
-    old, new = active_bank(sets), sets.banks[(sets.active + 1) % BANKS]
-    u = _command(sets, old, uc, y, added)
-    if _swap_is_due(sets, row):
+def choose_sets(sets: Record, row: int, is_first: bool) -> Record:
+    """Settle which sets run at this tick, and give the newer one's bank.
+
+    The device arms with its output off, so at the first tick a swap needs no shadow.
+    """
+    while True:
+        waiting = load_acquire(sets, "offered") > sets.active
+        sets.is_swapping = waiting and row >= next_bank(sets).due_row
+        if not (is_first and sets.is_swapping):
+            break
+        store_release(sets, "active", sets.active + 1)
+    if is_first:
+        sets.u, sets.swap_age = 0.0, 0
+    if not sets.is_swapping:
+        return active_bank(sets)
+    new = next_bank(sets)
+    sets.share = max(sets.swap_age + 1 - new.shadow_ticks, 0) / new.fade_ticks
+    return new
+
+
+@compiled
+def control(sets: Record, is_first: bool, excitation: float) -> float:
+    """This tick's limited command. Each set's `added` goes on top of what its law asks for."""
+    old, new = active_bank(sets), next_bank(sets)
+    if is_first:
+        _rest(old, 0.0)
+    u = _command(sets, old, excitation)
+    if sets.is_swapping:
         if sets.swap_age == 0:
-            _rest(sets, new, y)
+            _rest(new, to_linear(new.friction, sets.u) - new.inputs.added)
         sets.swap_age += 1
-        share = max(sets.swap_age - new.shadow_ticks, 0) / new.fade_ticks
-        u = _limited(sets, u + share * (_command(sets, new, uc, y, added) - u))
-        correct(old.law, to_linear(old.friction, u) - added)
-        correct(new.law, to_linear(new.friction, u) - added)
-        if share >= 1:
+        u = _limited(sets, u + sets.share * (_command(sets, new, excitation) - u))
+        correct(old.law, to_linear(old.friction, u) - (old.inputs.added + excitation))
+        correct(new.law, to_linear(new.friction, u) - (new.inputs.added + excitation))
+        if sets.share >= 1:
             sets.swap_age = 0
             store_release(sets, "active", sets.active + 1)
     sets.u = u
@@ -68,23 +96,16 @@ def control(sets: Record, row: int, uc: float, y: float, added: float) -> float:
 
 
 @compiled
-def _swap_is_due(sets: Record, row: int) -> bool:
-    waiting = load_acquire(sets, "offered") > sets.active
-    return bool(waiting and row >= sets.banks[(sets.active + 1) % BANKS].due_row)
-
-
-@compiled
-def _command(sets: Record, bank: Record, uc: float, y: float, added: float) -> float:
-    """The law gets what `added` leaves of the limits, so that its anti-windup allows for it."""
-    law, y = bank.law, perceived(bank.friction, uc, y)
-    if added:
-        low, high = law.low, law.high
-        law.low, law.high = low - added, high - added
-        u = advance(law, uc, y) + added
-        law.low, law.high = low, high
-    else:
-        u = advance(law, uc, y)
-    return _limited(sets, to_drive(bank.friction, u))
+def _command(sets: Record, bank: Record, excitation: float) -> float:
+    """The law gets what is left of the limits, so that its anti-windup allows for what is added."""
+    law, friction, inputs = bank.law, bank.friction, bank.inputs
+    added = inputs.added + excitation
+    law.low, law.high = (
+        to_linear(friction, sets.low) - added,
+        to_linear(friction, sets.high) - added,
+    )
+    u = advance(law, inputs.uc, perceived(friction, inputs.uc, inputs.y)) + added
+    return _limited(sets, to_drive(friction, u))
 
 
 @compiled
@@ -95,7 +116,6 @@ def _limited(sets: Record, u: float) -> float:
 
 
 @compiled
-def _rest(sets: Record, bank: Record, y: float) -> None:
-    law, bank.friction.forgiven = bank.law, 0.0
-    law.low, law.high = to_linear(bank.friction, sets.low), to_linear(bank.friction, sets.high)
-    rest(law, y, to_linear(bank.friction, sets.u))
+def _rest(bank: Record, u: float) -> None:
+    bank.friction.forgiven = 0.0
+    rest(bank.law, bank.inputs.y, u)

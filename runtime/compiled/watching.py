@@ -29,6 +29,7 @@ EXPECTATION = layout(
     block_ticks=int,
     oscillation_ticks=int,  # 0 turns that guard off
     load_cycle_ticks=float,  # a slower swing of u may be the answer to a load that comes and goes
+    following_error=float,  # in y's units
     period=float,
     measures_speed=np.bool_,
     has_model=np.bool_,

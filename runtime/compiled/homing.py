@@ -1,0 +1,120 @@
+"""Homing: find a switch or a hard stop, leave it, and find it again.
+
+The second touch gives the zero. At a switch it is so slow that the switch closes on a known count.
+At a stop it must agree with the first. Leaving shows that the switch can open, or that the shaft
+and its sensor do move, so a dead part ends in a trip and never in a wrong zero.
+"""
+
+import math
+
+import numpy as np
+
+from rstloop.firmware_bridge.protocol import Status
+from rstloop.runtime.compiled.endings import Ending
+from rstloop.runtime.compiled.jit import Record, compiled, layout
+from rstloop.runtime.compiled.sets import active_bank
+
+IDLE, SEEKING, LEAVING, RETURNING, TOUCHING, PARKING = range(6)
+
+HOMING = layout(
+    entry=int,  # the address of `step_homing`
+    to_stop=np.bool_,
+    normally_closed=np.bool_,
+    way=float,
+    speed=float,  # these two are a tick's step
+    creep=float,
+    position=float,  # that home has
+    distance=float,
+    back_off=float,
+    drive=float,
+    most_ticks=int,
+    blocked_ticks=int,
+    begun=int,  # the numbers of the last orders to home
+    ended=int,
+    phase=int,
+    age=int,
+    origin=float,  # where this phase began
+    first_touch=float,
+    resting_at=float,
+    pushed=int,  # ticks at nearly the whole drive, since the shaft last moved
+)
+
+CLEARANCE = 4.0  # counts from a switch, where the slow approach begins
+_PUSHING = 0.9  # of the most u
+_STILL = 1.5  # counts
+_SWITCH = int(Status.HOME_SWITCH)
+_FAILED = int(Ending.HOMING)
+
+
+@compiled
+def step_homing(axis: Record, position: float, is_seen: bool) -> int:
+    """Set this tick's goal and drive. The switch `is_seen` unless the sample was lost."""
+    motion, homing, sets, count = axis.motion, axis.homing, axis.sets, axis.settings.count_size
+    phase, way = homing.phase, homing.way
+    sets.low, sets.high = max(sets.low, -homing.drive), min(sets.high, homing.drive)
+    sets.low = min(sets.low, sets.high)
+
+    is_blocked = _is_blocked(axis, position)
+    on_switch = (axis.sensor.status & _SWITCH != 0) != homing.normally_closed
+    is_home = is_blocked if homing.to_stop else is_seen and on_switch
+    is_clear = is_seen and not on_switch
+    past = way * (position - homing.first_touch)
+    has_settled = motion.plan.position == motion.goal.aim and motion.has_settled
+
+    following = phase
+    if phase == SEEKING and is_home:
+        following, homing.first_touch = LEAVING, position
+    elif phase == LEAVING and homing.to_stop and past <= -homing.back_off:
+        following = TOUCHING
+    elif phase == LEAVING and not homing.to_stop and past <= 0 and is_clear:
+        following = RETURNING
+    elif phase == RETURNING and has_settled and is_clear:
+        following = TOUCHING
+    elif phase == TOUCHING and is_home and (past > -homing.back_off / 2 or not homing.to_stop):
+        following = PARKING
+        axis.datum.zero, axis.datum.is_homed = (position - homing.position) / count, True
+    elif phase == PARKING and has_settled:
+        following, homing.ended = IDLE, homing.begun
+    elif (
+        is_blocked
+        or homing.age > homing.most_ticks
+        or (phase == TOUCHING and past > homing.back_off / 2)
+        or (phase <= LEAVING and abs(position - homing.origin) > homing.distance)
+    ):
+        axis.datum.is_homed = False
+        return _FAILED
+
+    homing.age += 1
+    if following != phase:
+        homing.phase, homing.origin, homing.pushed = following, position, 0
+        if is_home and following in (LEAVING, PARKING):  # the plan may have run far ahead
+            motion.plan.position += position - motion.position
+            motion.has_stopped_short = homing.to_stop
+    _set_goal(axis)
+    return 0
+
+
+@compiled
+def _is_blocked(axis: Record, position: float) -> bool:
+    homing, sets = axis.homing, axis.sets
+    heading = homing.way if homing.phase in (SEEKING, TOUCHING) else -homing.way
+    push = heading * active_bank(sets).expectation.polarity
+    homing.pushed += push * sets.u >= _PUSHING * abs(sets.high if push > 0 else sets.low)
+    if abs(position - homing.resting_at) > _STILL * axis.settings.count_size:
+        homing.resting_at, homing.pushed = position, 0
+    return bool(homing.pushed > homing.blocked_ticks)
+
+
+@compiled
+def _set_goal(axis: Record) -> None:
+    homing, goal, count = axis.homing, axis.motion.goal, axis.settings.count_size
+    phase, way = homing.phase, homing.way
+    speed = homing.creep if phase == TOUCHING else homing.speed
+    goal.slowest, goal.fastest = -speed, speed
+    if phase == RETURNING:
+        goal.aim = homing.origin - way * CLEARANCE * count
+    elif phase in (PARKING, IDLE):
+        parked = min(max(homing.position - way * homing.back_off, goal.low), goal.high)
+        goal.aim = parked + axis.datum.zero * count
+    else:
+        goal.aim = math.copysign(math.inf, -way if phase == LEAVING else way)

@@ -1,0 +1,146 @@
+"""A planned axis at one tick: from its target, through the planner, to what each set must follow.
+
+The plan is one motion of the shaft, in the output's units from the sensor's own zero. A position
+loop follows its position and a speed loop its speed, so a swap between the two changes only how
+the target is read. A target speed is a move towards the end of the travel, with that speed limit.
+"""
+
+import numpy as np
+
+from rstloop.runtime.compiled.feedforward import (
+    HISTORY,
+    SMOOTHED,
+    feed_forward,
+    set_averages,
+    smooth,
+)
+from rstloop.runtime.compiled.guards import QUANTUM
+from rstloop.runtime.compiled.homing import IDLE, SEEKING
+from rstloop.runtime.compiled.intrinsics import call_at, store_release
+from rstloop.runtime.compiled.jit import Record, compiled, layout
+from rstloop.runtime.compiled.planner import LIMITS, PLAN, step_plan
+from rstloop.runtime.compiled.sets import active_bank, next_bank
+from rstloop.runtime.compiled.targets import GOAL, TARGET, aim_at_target
+
+ARRIVAL = layout(
+    tolerance=float,
+    dwell_ticks=int,
+    ticks=int,  # for which the shaft has kept within the tolerance
+    drift=float,  # of a speed loop in that time
+    there=int,  # the number of the order, while the shaft is at its target; else 0
+    barred=int,  # the same, while the plan has come to a limit short of its target
+)
+MOTION = layout(
+    entry=int,  # the address of `step_motion`; 0 on a rig without [motion]
+    limits=LIMITS,
+    sees_a_moving_start=np.bool_,  # noise on an analog sensor would look like one
+    target=TARGET,
+    goal=GOAL,
+    plan=PLAN,
+    position=float,  # where the shaft should be
+    is_anchored=np.bool_,  # the plan is at a speed, and its position is taken from the sensor
+    has_settled=np.bool_,  # in rest or at one speed, all the way to y_d
+    has_stopped_short=np.bool_,  # the shaft has, and so the plan must begin again
+    arrival=ARRIVAL,
+    smoothed=SMOOTHED,
+)
+
+
+@compiled
+def step_motion(
+    axis: Record, order: Record, beat: Record, row: Record, position: float, moved: float
+) -> int:
+    """Fill in the row's plan, and each running set's inputs. The result is an `Ending`."""
+    motion, homing, sets, plan = axis.motion, axis.homing, axis.sets, axis.motion.plan
+    bank, ending = active_bank(sets), 0
+    is_moving = motion.sees_a_moving_start and abs(moved) > QUANTUM * axis.settings.count_size
+    shows_speed = beat.tick == axis.armed.speed_tick
+    if not beat.tick or (shows_speed and (is_moving or axis.settings.measures_speed)):
+        _start(axis, position, moved if is_moving else 0.0)
+
+    if order.homing != homing.begun:
+        homing.begun, homing.phase, homing.age, homing.pushed = order.homing, SEEKING, 0, 0
+        homing.origin, axis.datum.is_homed, axis.datum.must_home = position, False, True
+    if homing.phase != IDLE:
+        ending = call_at(homing.entry, (axis, position, beat.to_go == 0))
+        if motion.has_stopped_short:
+            _start(axis, position, 0.0)
+        motion.target.is_stale, motion.target.is_final = True, False
+        search = homing.way * homing.speed / axis.settings.period
+        row.target = search if axis.settings.measures_speed else homing.position
+        plan.limits = motion.limits
+    else:
+        aim_at_target(axis, order, row)
+
+    goal, smoothed = motion.goal, motion.smoothed
+    short = step_plan(plan, goal.aim, goal.slowest, goal.fastest)
+    is_free = short * goal.heading > axis.settings.count_size  # of the end of the travel
+    motion.is_anchored = axis.settings.measures_speed and homing.phase == IDLE and is_free
+    smooth(smoothed, plan)
+    model = bank.feedforward
+    taps = max(model.trail_taps, model.inertia_taps)
+    motion.has_settled = smoothed.steady > smoothed.span + taps
+    needed = (next_bank(sets) if sets.is_swapping else bank).feedforward
+    if motion.has_settled and (motion.is_anchored or not plan.speed):
+        for i in range(len(needed.averages)):
+            if needed.averages[i] != smoothed.averages[i].length:
+                set_averages(smoothed, needed, plan.speed)
+
+    step = _feed_sets(axis, row, position, moved)
+    _judge_arrival(axis, position - motion.position, moved - step)
+    return int(ending)
+
+
+@compiled
+def _start(axis: Record, position: float, speed: float) -> None:
+    """Begin as if the plan had long had the shaft's own speed."""
+    motion, model = axis.motion, active_bank(axis.sets).feedforward
+    plan, smoothed = motion.plan, motion.smoothed
+    set_averages(smoothed, model, speed)
+    for i in range(HISTORY):
+        smoothed.past[i].speed, smoothed.past[i].acceleration = speed, 0.0
+    plan.limits = motion.limits
+    plan.position, plan.speed, plan.acceleration = 0.0, speed, 0.0
+    plan.position = position - speed - feed_forward(model, smoothed, plan)[0]
+    smoothed.steady, motion.arrival.ticks = smoothed.span + HISTORY, 0
+    motion.target.is_stale, motion.has_stopped_short = True, False
+    axis.armed.now.wanted = position / axis.settings.count_size
+
+
+@compiled
+def _feed_sets(axis: Record, row: Record, position: float, moved: float) -> float:
+    """Each set follows its own plant's y_d. In a swap, the log's fades over as the output does."""
+    motion, sets, period = axis.motion, axis.sets, axis.settings.period
+    wanted = step = 0.0
+    for is_new in range(1 + sets.is_swapping):
+        bank = next_bank(sets) if is_new else active_bank(sets)
+        inputs, of_speed = bank.inputs, bank.expectation.measures_speed
+        there, its_step, inputs.added = feed_forward(bank.feedforward, motion.smoothed, motion.plan)
+        inputs.uc, inputs.y = (its_step / period, moved / period) if of_speed else (there, position)
+        share = sets.share if is_new else 1.0
+        wanted, step = wanted + share * (there - wanted), step + share * (its_step - step)
+        row.feedforward += share * (inputs.added - row.feedforward)
+        motion.is_anchored &= of_speed
+    if motion.is_anchored:
+        motion.plan.position += position - wanted
+    motion.position, zero = wanted, axis.datum.zero * axis.settings.count_size
+    row.uc = step / period if axis.settings.measures_speed else wanted - zero
+    return step
+
+
+@compiled
+def _judge_arrival(axis: Record, error: float, slip: float) -> None:
+    """The shaft is there once the plan has ended, and it has kept near that for a while."""
+    motion, arrival, target = axis.motion, axis.motion.arrival, axis.motion.target
+    of_speed = axis.settings.measures_speed
+    reached = motion.plan.speed if of_speed else motion.plan.position
+    has_ended = motion.has_settled and target.is_final and (of_speed or not motion.plan.speed)
+    margin = 0.0 if of_speed else QUANTUM * axis.settings.count_size  # kept from the travel's ends
+    is_reached = abs(reached - target.value) <= margin + 1e-9 * (margin + abs(target.value))
+    arrival.drift = arrival.drift + slip if of_speed and arrival.ticks else 0.0
+    tolerance = arrival.tolerance + active_bank(axis.sets).friction.hold_band
+    is_near = abs(arrival.drift if of_speed else error) <= tolerance
+    arrival.ticks = arrival.ticks + 1 if has_ended and is_reached and is_near else 0
+    number = axis.reference.number
+    store_release(arrival, "there", number if arrival.ticks >= arrival.dwell_ticks else 0)
+    store_release(arrival, "barred", number if has_ended and not is_reached else 0)

@@ -1,0 +1,90 @@
+"""Which reference a planned axis follows now, and what its planner must aim at to do so."""
+
+import math
+
+import numpy as np
+
+from rstloop.runtime.compiled.intrinsics import float_at
+from rstloop.runtime.compiled.jit import Record, compiled, layout
+from rstloop.runtime.compiled.orders import ORDER
+from rstloop.runtime.compiled.path import PATH, aim_for
+from rstloop.runtime.compiled.planner import braking_distance
+from rstloop.runtime.compiled.profiles import next_reference
+from rstloop.runtime.compiled.sets import active_bank, next_bank
+
+GOAL = layout(
+    low=float,  # the travel, from the user's zero
+    high=float,
+    aim=float,
+    slowest=float,
+    fastest=float,
+    heading=float,  # the sign of a target speed
+)
+TARGET = layout(
+    live_spacing=float,  # ticks over which the set-points of a program are smoothed, at least
+    is_stale=np.bool_,  # the plan has gone its own way, so the reference starts over
+    era=int,
+    hold=ORDER,  # it stays empty, and so it holds the shaft
+    value=float,  # in the plan's terms
+    is_final=np.bool_,  # nothing will change it
+    lowest=float,  # the travel, or further if the reference found the plan outside it
+    highest=float,
+    path=PATH,
+)
+
+
+@compiled
+def aim_at_target(axis: Record, order: Record, row: Record) -> None:
+    """Set the motion's `goal`, and the row's `target`."""
+    motion, reference, sets, datum = axis.motion, axis.reference, axis.sets, axis.datum
+    target, goal, plan, path = motion.target, motion.goal, motion.plan, motion.target.path
+    of_speed, zero = axis.settings.measures_speed, datum.zero * axis.settings.count_size
+    bank = next_bank(sets) if sets.is_swapping else active_bank(sets)
+    if order.era != bank.era:
+        order = bank.opening if order.era < bank.era else target.hold
+    if datum.must_home and not datum.is_homed:
+        order = target.hold
+    if target.is_stale or target.era != bank.era:
+        target.is_stale, target.era, reference.age = False, bank.era, 0
+        path.of_speeds, path.target = of_speed, plan.speed if of_speed else plan.position
+        path.interval, path.waits[0], path.waits[1] = 0.0, math.inf, math.inf
+    stop = 0.0
+    if order.number != reference.number or not reference.age:
+        stop = plan.position - zero + braking_distance(plan.limits, plan.speed, plan.acceleration)
+        target.lowest, target.highest = min(goal.low, stop), max(goal.high, stop)
+        _begin(motion, order)
+
+    row.target = next_reference(reference, order, 0.0 if of_speed else stop)
+    profile, top = order.profile, plan.limits.speed
+    reach = float_at(profile.reaches, reference.cursor) if profile.length else row.target
+    scale, shift = (axis.settings.period, 0.0) if of_speed else (1.0, zero)
+    low, high = (-top, top) if of_speed else (target.lowest + zero, target.highest + zero)
+    target.value, reach = row.target * scale + shift, reach * scale + shift
+    value, swing = min(max(target.value, low), high), abs(profile.amplitude) * scale
+    aim = aim_for(path, plan, value, min(reach - swing, value), max(reach + swing, value))
+    aim = min(max(aim, low), high)
+    goal.heading = -1.0 if aim < 0 else 1.0
+    if not of_speed:
+        goal.aim, goal.slowest, goal.fastest = aim, -top, top
+    elif aim:
+        goal.aim = zero + (target.highest if aim > 0 else target.lowest)
+        goal.slowest, goal.fastest = (-top, aim) if aim > 0 else (aim, top)
+    else:
+        goal.aim, goal.slowest, goal.fastest = math.inf, 0.0, 0.0
+    is_last = reference.cursor + 1 >= profile.length and not profile.repeat_ticks
+    target.is_final = is_last and not swing and not path.interval
+
+
+@compiled
+def _begin(motion: Record, order: Record) -> None:
+    """A move may be slowed to a `pace`. Once under way, it needs all of its power to brake."""
+    plan, path, profile = motion.plan, motion.target.path, order.profile
+    plan.limits = motion.limits
+    path.spacing = motion.target.live_spacing
+    if order.pace.speed:
+        if not (plan.speed or plan.acceleration):
+            plan.limits = order.pace
+        plan.limits.speed, path.waits[0], path.waits[1] = order.pace.speed, math.inf, math.inf
+    elif profile.length > 1 or profile.amplitude:
+        path.spacing = profile.spacing if profile.spacing <= path.longest_interval else 0.0
+        path.waits[1] = path.waits[2] = profile.spacing

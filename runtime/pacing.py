@@ -1,0 +1,52 @@
+"""The lower limits with which the moves of several axes end together."""
+
+import math
+from collections.abc import Mapping
+from typing import TypeAlias
+
+from rstloop.runtime.axis_engine import AxisEngine
+
+Limits: TypeAlias = tuple[float, float, float]  # of speed, acceleration and jerk, in ticks
+
+_HALVINGS = 50
+
+
+def paces(targets: Mapping[AxisEngine, float]) -> dict[AxisEngine, Limits]:
+    """From rest, limits in proportion to the distances keep the axes on one straight line.
+
+    An axis that is moving needs its whole acceleration to brake, so then only speeds are lowered.
+    """
+    moves = {axis: (target - axis.plan[0], axis.plan[1]) for axis, target in targets.items()}
+    moves = {axis: move for axis, move in moves.items() if abs(move[0]) > 1e-6 * axis.limits[2]}
+    if not moves:
+        return {}
+    if any(speed for _, speed in moves.values()):
+        longest = max(_ticks(*move, axis.limits) for axis, move in moves.items())
+        return {axis: _slowed(*move, axis.limits, longest) for axis, move in moves.items()}
+    speed, acceleration, jerk = (
+        min(axis.limits[i] / abs(gap) for axis, (gap, _) in moves.items()) for i in range(3)
+    )
+    jerk = min(jerk, 2 * acceleration)
+    return {
+        axis: (abs(gap) * speed, abs(gap) * acceleration, abs(gap) * jerk)
+        for axis, (gap, _) in moves.items()
+    }
+
+
+def _slowed(gap: float, speed: float, limits: Limits, ticks: float) -> Limits:
+    low, high = 0.0, limits[0]
+    for _ in range(_HALVINGS):
+        top = (low + high) / 2
+        low, high = (top, high) if _ticks(gap, speed, (top, *limits[1:])) > ticks else (low, top)
+    return high, limits[1], limits[2]
+
+
+def _ticks(gap: float, speed: float, limits: Limits) -> float:
+    """The time of a trapezoid from that speed, and about what the jerk limit adds to it."""
+    top, most, jerk = limits
+    way = math.copysign(1, gap - speed * abs(speed) / (2 * most))
+    gap, speed = way * gap, way * speed
+    peak = min(math.sqrt(max(most * gap + speed**2 / 2, 0)), top)
+    change = abs(peak - speed) / most
+    cruise = gap - change * (peak + speed) / 2 - peak**2 / (2 * most)
+    return change + peak / most + (cruise / peak if peak else 0) + most / jerk

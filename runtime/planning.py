@@ -1,0 +1,173 @@
+"""Turns a rig's `[motion]`, `[homing]` and `current_limit` into records of the compiled loop.
+
+Each of these parts is compiled only here, when a rig first needs it.
+"""
+
+import math
+
+import numpy as np
+
+from rstloop.errors import InputError, Refused, warn
+from rstloop.feedforward import Feedforward
+from rstloop.motion_settings import HomingSettings, MotionSettings
+from rstloop.plant import ContinuousPlant, Motor, Plant
+from rstloop.rig import Rig
+from rstloop.rst import RST
+from rstloop.runtime.compiled.axis import BEAT
+from rstloop.runtime.compiled.current import limit_current
+from rstloop.runtime.compiled.guards import QUANTUM
+from rstloop.runtime.compiled.homing import CLEARANCE, step_homing
+from rstloop.runtime.compiled.jit import Record, code_address
+from rstloop.runtime.compiled.motion import step_motion
+from rstloop.runtime.compiled.orders import ORDER
+from rstloop.runtime.loading import ticks
+from rstloop.runtime.reference import LONGEST_INTERVAL
+
+_LIVE_SPACING = 0.05  # seconds. It hides the jitter of a program's timing.
+_DWELL, _FEWEST_DWELL_TICKS = 0.05, 5  # seconds near the target, before the shaft is there
+_PATH_ENDS = 0.02  # counts from its last value
+_FRICTION_SETS_IN = 0.01  # of the speed that the plan gains in a tick
+
+_CREEP, _SLOWEST_CREEP = 0.25, 0.01  # counts a tick, and the same as a share of the homing speed
+_BACK_OFF, _LEAST_BACK_OFF = 0.25, 16  # seconds at the homing speed, and counts
+_BLOCKED, _FEWEST_BLOCKED_TICKS = 0.25, 5  # seconds of pushing that show a stop
+_DRIVE = {"stop": 0.3, "switch": 0.5}  # of the limit
+_PAST_THE_TRAVEL = 1.25
+
+_CURRENT_RIPPLE = 0.03  # of the limit, from one count
+
+
+def tick_limits(motion: MotionSettings, period: float) -> tuple[float, float, float]:
+    """A `LIMITS`. No change of acceleration can be more than twice its limit."""
+    speed, acceleration, jerk = (x * period ** (n + 1) for n, x in enumerate(motion.limits))
+    acceleration = min(acceleration, 2 * speed)
+    return speed, acceleration, min(jerk, 2 * acceleration)
+
+
+def load_motion(axis: Record, rig: Rig, settings: MotionSettings, period: float) -> None:
+    """Fill the `MOTION` of an `AXIS`."""
+    motion, count = axis["motion"], rig.count_size
+    motion["smoothed"]["averages"]["values"].fill(0)  # so that the loop meets no page fault
+    motion["limits"] = tick_limits(settings, period)
+    motion["sees_a_moving_start"] = rig.board.sensor == "encoder" and not rig.simulation.noise
+    # A shaft that hunts by a count must not leave the travel.
+    low, high = rig.guards.travel_limits
+    margin = min(QUANTUM * count, (high - low) / 2)
+    motion["goal"]["low"], motion["goal"]["high"] = low + margin, high - margin
+    motion["target"]["live_spacing"] = _LIVE_SPACING / period
+    path, arrival = motion["target"]["path"], motion["arrival"]
+    path["longest_interval"] = max(LONGEST_INTERVAL / period, 1.5)
+    path["near"] = _PATH_ENDS * min(count, motion["limits"]["acceleration"])
+    arrival["tolerance"] = settings.position_tolerance or QUANTUM * count
+    arrival["dwell_ticks"] = max(round(_DWELL / period), _FEWEST_DWELL_TICKS)
+    order, beat = np.zeros(1, ORDER)[0], np.zeros(1, BEAT)[0]
+    motion["entry"] = code_address(step_motion, axis, order, beat, axis["rows"][0], 0.0, 0.0)
+    if rig.homing:
+        _load_homing(axis, rig, rig.homing, period)
+
+
+def load_feedforward(
+    bank: Record, rst: RST, rig: Rig, settings: MotionSettings, plant: Plant | None
+) -> None:
+    """Fill a loaded `BANK`'s `FEEDFORWARD`. The law then acts on y_d − y, so its T is its S."""
+    record, drive = bank["feedforward"], min(abs(u) for u in rig.limits if u)
+    record["averages"] = record["spring"] = record["drag"] = 0
+    record["inertia_taps"] = record["trail_taps"] = 0
+    record["coulomb"] = rst.friction.coulomb * bank["expectation"]["polarity"]
+    record["creep"] = _FRICTION_SETS_IN * tick_limits(settings, rst.period)[1]
+    drive -= rst.friction.coulomb + rst.friction.dead_zone
+    try:
+        found = _feedforward(rst, settings, plant, drive)
+    except InputError as error:
+        warn(
+            f"{rst.name or 'the controller'} gets no feedforward, so y will trail the plan: "
+            f"{error.problem}",
+            error.remedy,
+        )
+        return
+    record["averages"][: len(found.averages)] = found.averages
+    record["spring"], record["drag"] = found.spring, found.drag
+    for name, taps in (("inertia", found.inertia), ("trail", found.trail)):
+        record[name][: len(taps)], record[f"{name}_taps"] = taps, len(taps)
+    taps = bank["law"]["taps"][: rst.order + 1]
+    taps["t"] = taps["s"]
+    _warn_of_weak_drive(found, rst, rig, settings, drive)
+
+
+def _feedforward(
+    rst: RST, settings: MotionSettings, plant: Plant | None, drive: float
+) -> Feedforward:
+    if (plant := plant or rst.plant) is None:
+        raise InputError("it has no plant.", "Add a [plant] to its file.")
+    found = Feedforward.of(
+        rst.sample(plant), rst.period, settings.limits, io_delay=rst.io_delay, drive=drive
+    )
+    if found.spring and rst.measure == "speed":
+        raise InputError("its plant cannot keep up a steady speed.")
+    return found
+
+
+def _warn_of_weak_drive(
+    found: Feedforward, rst: RST, rig: Rig, settings: MotionSettings, drive: float
+) -> None:
+    remedy = "The shaft will fall behind, and may overshoot. Lower the speed or the acceleration."
+    who = f"{rig.axis_name}: " if rig.axis_name else ""
+    if found.peak > drive:
+        warn(
+            f"{who}[motion] asks for u = {found.peak:.3g}, and the drive has only {drive:.3g}.",
+            remedy,
+        )
+    elif rig.current_limit:
+        motor, (speed, acceleration, _) = motor_of(rst, rig), settings.limits
+        torque = (motor.inertia * acceleration + motor.friction * speed) * motor.gear_ratio
+        if (current := torque / motor.km) > rig.current_limit:
+            limit = f"the current_limit is {rig.current_limit:.3g} A"
+            warn(f"{who}[motion] asks for {current:.3g} A, and {limit}.", remedy)
+
+
+def _load_homing(axis: Record, rig: Rig, settings: HomingSettings, period: float) -> None:
+    homing, count, (low, high) = axis["homing"], rig.count_size, rig.guards.travel_limits
+    top, acceleration, jerk = axis["motion"]["limits"].tolist()
+    speed = min(abs(settings.search_speed) * period, top)
+    creep = speed if settings.to == "stop" else max(_CREEP * count, _SLOWEST_CREEP * speed)
+    homing["to_stop"], homing["normally_closed"] = settings.to == "stop", settings.normally_closed
+    homing["way"], homing["position"] = np.sign(settings.search_speed), settings.home_position
+    homing["speed"], homing["creep"] = speed, min(creep, speed)
+    span = max(high, settings.home_position) - min(low, settings.home_position)
+    homing["distance"] = distance = settings.search_distance or _PAST_THE_TRAVEL * span
+    homing["back_off"] = back_off = max(
+        settings.back_off_distance or _BACK_OFF * speed / period, _LEAST_BACK_OFF * count
+    )
+    homing["drive"] = settings.drive or _DRIVE[settings.to] * max(map(abs, rig.limits))
+    dead_ticks = axis["sets"]["banks"][0]["expectation"]["dead_ticks"]
+    homing["blocked_ticks"] = max(_BLOCKED / period, _FEWEST_BLOCKED_TICKS) + dead_ticks
+
+    # Twice the time of the search, the way out, the creep and each change of speed, and 10 s more.
+    turns = 2 * CLEARANCE * (speed / acceleration + acceleration / jerk + homing["blocked_ticks"])
+    creeping = (speed + 2 * CLEARANCE * count) / homing["creep"]
+    usual = 2 * ((distance + 3 * back_off) / speed + creeping + turns) * period + 10
+    homing["most_ticks"] = ticks(settings.timeout or usual, period, "timeout")
+    homing["entry"] = code_address(step_homing, axis, 0.0, True)
+    axis["datum"]["must_home"] = settings.required
+
+
+def motor_of(rst: RST, rig: Rig) -> Motor:
+    """The constants for a current limit: the rig's, since it is the machine, or else the set's."""
+    for plant in (rig.plant, rst.plant):
+        if isinstance(plant, ContinuousPlant) and plant.motor:
+            return plant.motor
+    raise Refused(
+        "the rig has a current_limit, and the motor's constants are not known.",
+        "The current is estimated from them, not measured. Give the rig a [plant.motor] table.",
+        reason="misfit",
+    )
+
+
+def load_current_limit(axis: Record, rst: RST, rig: Rig, amperes: float) -> None:
+    current, motor = axis["current"], motor_of(rst, rig)
+    current["drop"] = drop = motor.resistance * amperes
+    current["emf_per_count"] = emf = motor.km * motor.gear_ratio * rig.count_size / rst.period
+    current["share"] = share = min(_CURRENT_RIPPLE * drop / emf, 1.0)
+    current["pace"] = -math.expm1(-rst.period * motor.km**2 / (motor.inertia * motor.resistance))
+    current["staleness"] = rst.io_delay + 1 / share
+    current["entry"] = code_address(limit_current, current, axis["sets"], 0.0, True)
