@@ -12,6 +12,7 @@ from rstloop.firmware_bridge.protocol import (
     BITS_PER_BYTE,
     FULL_DUTY,
     Arm,
+    AxisSetup,
     Command,
     Configure,
     Decoder,
@@ -32,7 +33,7 @@ PAINT = 0xA5
 
 
 class ArmedChip:
-    """An armed chip. Its encoder runs freely, and is in no way timed to the tick."""
+    """An armed chip. Its encoders run freely, and are in no way timed to the tick."""
 
     def __init__(
         self,
@@ -40,24 +41,29 @@ class ArmedChip:
         edges_per_second: float = 0,
         watchdog_ticks: int = 100,
         period_ms: int = 1,
+        axes: int = 1,
+        baud: int = BAUD,
         **settings: int,
     ) -> None:
-        self.chip, self._decoder = Chip(model, BAUD), Decoder()
+        self.chip, self._decoder, self.axes = Chip(model, baud), Decoder(), range(axes)
         self.samples: list[Sampled] = []
         self.tick_cycles: list[int] = []
         for address in UNO_RAM:  # to see afterwards how much was never written
             self.chip.memory[address] = PAINT
         self.chip.drive(self.chip.wiring.stop, False)
         self.run_for(3 * MS)
-        self.chip.receive(
-            encode(Configure(period_ms * 1_000_000, watchdog_ticks, 1, **settings)) + encode(Arm())
-        )
+        further = (AxisSetup(settings.get("sensor", 0)),) * (axes - 1)
+        wishes = Configure(period_ms * 10**6, watchdog_ticks, 1, axes, **settings, further=further)
+        self.chip.receive(encode(wishes) + encode(Arm()))
         self.next_sample()
         if edges_per_second:
             self.spin(edges_per_second)
 
     def spin(self, edges_per_second: float) -> None:
-        self.chip.turn(round(edges_per_second * 1e6), CLOCK_HZ / abs(edges_per_second))
+        """Each further axis turns the other way, a little faster, so that their edges meet."""
+        for n in self.axes:
+            rate = edges_per_second * (-1) ** n * (1 + n / 997)
+            self.chip.turn(round(rate * 1e6), CLOCK_HZ / abs(rate), n)
 
     def step(self, until: float) -> Halt:
         toggled = self.chip.tick_cycle
@@ -91,11 +97,13 @@ class ArmedChip:
         for _ in range(ticks):
             sample = self.next_sample()
             self.run_for(delays.randrange(50 * US))
-            self.chip.receive(encode(Command((sample.tick + 1) % 65536, duty)))
+            command = Command.of((sample.tick + 1) % 65536, [duty] * len(self.axes))
+            self.chip.receive(encode(command))
 
     @property
     def drive(self) -> float:
-        return self.chip.high_share(self.chip.wiring.in1)
+        """Of the axis that is driven hardest."""
+        return max(self.chip.high_share(self.chip.wiring.axes[n].in1) for n in self.axes)
 
 
 class Load(NamedTuple):
@@ -108,20 +116,27 @@ class Load(NamedTuple):
     ram: int  # on the Uno, with the deepest stack
 
 
-def under_load(edges_per_second: float, ticks: int, model: str = "uno") -> Load:
-    """A run at 1 kHz, with the encoder at that rate."""
-    trial = ArmedChip(model, edges_per_second)
+def under_load(
+    edges_per_second: float, ticks: int, model: str = "uno", period_ms: int = 1, **settings: int
+) -> Load:
+    """A run with each encoder at that rate."""
+    trial = ArmedChip(model, edges_per_second, period_ms=period_ms, **settings)
     trial.answer(ticks)
-    trial.chip.turn(trial.chip.position, 1)
+    ends = [trial.chip.position(n) for n in trial.axes]
+    for n, end in enumerate(ends):
+        trial.chip.turn(end, 1, n)
     trial.answer(2)
     answered = trial.samples[2:]
-    offsets = [cycle - k * MS for k, cycle in enumerate(trial.tick_cycles)]
+    offsets = [cycle - k * period_ms * MS for k, cycle in enumerate(trial.tick_cycles)]
     painted = (trial.chip.memory[address] == PAINT for address in UNO_RAM)
     untouched = max(len(list(run)) * same for same, run in itertools.groupby(painted))
     return Load(
-        edges=abs(trial.chip.position),
-        lost_counts=abs(wrapped(trial.chip.position - answered[-1].counts, 32)),
-        miscounts=sum(bool(sample.status & Status.MISCOUNT) for sample in answered),
+        edges=sum(map(abs, ends)),
+        lost_counts=sum(
+            abs(wrapped(end - axis.counts, 32))
+            for end, axis in zip(ends, answered[-1].axes, strict=True)
+        ),
+        miscounts=sum(bool(a.status & Status.MISCOUNT) for sample in answered for a in sample.axes),
         late=sum(not sample.status & Status.ON_TIME for sample in answered),
         jitter_us=(max(offsets) - min(offsets)) / US,
         latency_us=max(sample.latency_us for sample in answered),

@@ -3,15 +3,17 @@
 import math
 from collections.abc import Callable
 
-from rstloop.boards import BOARDS
+from rstloop.boards import BOARDS, BoardType
 from rstloop.errors import Refused, warn
 from rstloop.firmware_bridge import protocol
 from rstloop.firmware_bridge.protocol import (
     AxisSetup,
+    Command,
     Configure,
     Configured,
     Identity,
     Option,
+    Sampled,
     Trait,
     Verdict,
 )
@@ -20,7 +22,7 @@ from rstloop.rst import RST
 
 _PERIOD_TOLERANCE = 1e-3
 _USABLE_SHARE = 0.9  # of the line's time
-_BAUD_RATES = (250_000, 500_000, 1_000_000)  # that an AVR makes exactly, and can keep up with
+_ANALOG_TIME = 60e-6  # for each further conversion
 _PWM_CYCLES = 4  # in a period. With fewer, the wait for the next cycle is a delay that counts.
 
 
@@ -30,7 +32,7 @@ def negotiate(
     """Make a device ready for a set, or refuse the set. Each run does this, on a port or not."""
     _refuse_too_few_channels(rig, identity)
     _refuse_slow_line(rst, rig, identity)
-    _check_pwm(rst, rig)
+    _check_pwm(rst, rig, identity)
     _check_reply(rst, identity, ask(configuration(rst, rig)))
 
 
@@ -61,12 +63,16 @@ def _setup(board: BoardSettings) -> AxisSetup:
     return AxisSetup(sensor, driver, options)
 
 
+def _board_of(identity: Identity) -> BoardType | None:
+    """None for the board that is simulated in Python, and for someone else's port."""
+    return BOARDS.get(identity.board.rstrip(b"\0").decode(errors="replace"))
+
+
 def _refuse_too_few_channels(rig: Rig, identity: Identity) -> None:
-    needed, name = len(rig.channels), identity.board.rstrip(b"\0")
+    needed, board = len(rig.channels), _board_of(identity)
     if needed <= identity.channels:
         return
-    board = BOARDS.get(name.decode(errors="replace"))
-    if name == protocol.MODEL_BOARD:
+    if board is None and identity.traits & Trait.SIMULATED:
         remedy = "Start `rstloop device` with a rig that has all of them."
     elif board and board.channels >= needed:
         remedy = f"Its firmware is older. Run `rstloop flash`, and it has {board.channels}."
@@ -78,49 +84,66 @@ def _refuse_too_few_channels(rig: Rig, identity: Identity) -> None:
 
 def shortest_period(rig: Rig, identity: Identity) -> float:
     """That the device, its line and its PWM all allow."""
-    line_time = _line_time(len(rig.channels), _baud(rig, identity), 0)
-    return max(identity.min_period_us / 1e6, line_time, 1 / rig.board.pwm_frequency)
+    line_time = _line_time(rig, identity, rig.baud, 0)
+    return max(identity.min_period_us / 1e6, line_time, 1 / _pwm_hz(rig, identity))
 
 
-def _baud(rig: Rig, identity: Identity) -> float:
-    """A simulated line has no baud rate, unless the rig sets one."""
-    is_ideal = identity.traits & Trait.SIMULATED and rig.baud == protocol.DEFAULT_BAUD
-    return math.inf if is_ideal else rig.baud
+def _line_time(rig: Rig, identity: Identity, baud: int, io_delay: int) -> float:
+    """The line must carry a sample in each period, and its answer within `io_delay` of them.
 
-
-def _line_time(channels: int, baud: float, io_delay: int) -> float:
-    """The line must carry a sample in each period, and its answer within `io_delay` of them."""
-    sample, command = (
-        protocol.frame_size(m, channels) for m in (protocol.Sampled, protocol.Command)
-    )
-    per_period = max(sample, (sample + command) / io_delay) if io_delay else sample
-    return per_period * protocol.BITS_PER_BYTE / baud / _USABLE_SHARE
+    Its spare share covers the board's work on one axis, and that on any further ones is added.
+    """
+    board, axes = _board_of(identity), rig.channels
+    if identity.traits & Trait.SIMULATED and not board and baud == protocol.DEFAULT_BAUD:
+        return 0.0  # a simulated line has no baud rate, unless the rig sets one
+    sample, command = (protocol.frame_size(m, len(axes)) for m in (Sampled, Command))
+    size = max(sample, (sample + command) / io_delay) if io_delay else sample
+    seconds = size * protocol.BITS_PER_BYTE / baud / _USABLE_SHARE
+    if board and len(axes) > 1:
+        analog = sum(axis.board.sensor == "analog" for axis in axes)
+        seconds += (len(axes) - 1) * board.time_per_axis + analog * _ANALOG_TIME
+    return seconds
 
 
 def _refuse_slow_line(rst: RST, rig: Rig, identity: Identity) -> None:
-    channels = len(rig.channels)
-    shortest = _line_time(channels, _baud(rig, identity), rst.io_delay)
+    shortest = _line_time(rig, identity, rig.baud, rst.io_delay)
     if rst.period >= shortest:
         return
     remedy = f"Design for a period of {math.ceil(shortest * 1e4) / 10:g} ms or more"
-    enough = [b for b in _BAUD_RATES if _line_time(channels, b, rst.io_delay) <= rst.period]
-    if enough:
-        remedy += f", or set the rig's baud to {enough[0]} and run `rstloop flash` again"
+    for baud in (_board_of(identity) or BOARDS[rig.board.model]).baud_rates:
+        if _line_time(rig, identity, baud, rst.io_delay) <= rst.period:
+            remedy += f", or set the rig's baud to {baud} and run `rstloop flash` again"
+            break
+    axes = len(rig.channels)
     raise _misfit(
         rst,
-        f"{rig.baud} baud cannot carry a sample{f' of {channels} axes' * (channels > 1)} "
+        f"{rig.baud} baud cannot carry a sample{f' of {axes} axes' * (axes > 1)} "
         f"and its answer every {rst.period * 1e3:g} ms.",
         f"{remedy}.",
     )
 
 
-def _check_pwm(rst: RST, rig: Rig) -> None:
+def _pwm_rates(rig: Rig, identity: Identity) -> tuple[int, ...]:
+    """Empty, if the board can make any."""
+    board = _board_of(identity)
+    return board.pwm_rates if board and len(rig.channels) > 1 else ()
+
+
+def _pwm_hz(rig: Rig, identity: Identity) -> int:
+    asked = rig.board.pwm_frequency
+    return max((hz for hz in _pwm_rates(rig, identity) if hz <= asked), default=asked)
+
+
+def _check_pwm(rst: RST, rig: Rig, identity: Identity) -> None:
     """A new duty waits for the start of the PWM's next cycle, and so does a stop."""
-    hz = rig.board.pwm_frequency
+    hz = _pwm_hz(rig, identity)
     cycles = round(hz * rst.period, 9)
     waits = f"at {hz} Hz, a command waits up to {1e3 / hz:.2g} ms for the PWM's next cycle"
     enough = math.ceil(round(_PWM_CYCLES / rst.period, 6))
+    enough = min((rate for rate in _pwm_rates(rig, identity) if rate >= enough), default=enough)
     remedy = f"Raise pwm_frequency under the rig's [board] to {enough} or more."
+    if hz != rig.board.pwm_frequency:
+        remedy += "\nWith two axes this board has few frequencies. Check that the drivers take it."
     if cycles < 1:
         raise _misfit(rst, f"{waits}, which is over a period of {rst.period * 1e3:g} ms.", remedy)
     if cycles < _PWM_CYCLES and rst.s.any():

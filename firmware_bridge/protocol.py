@@ -21,7 +21,6 @@ CRC_SIZE = 4
 NO_LATENCY = 0xFFFF  # no new command took effect at this tick
 BITS_PER_BYTE = 10
 DEFAULT_BAUD = 500_000
-MODEL_BOARD = b"sim"  # the name in the identity of the board that is simulated in Python
 
 _CRC_RESIDUE = 0x2144DF1C  # the CRC of any bytes that end in their own CRC
 _COBS_CODES = [bytes([length + 1]) for length in range(255)]

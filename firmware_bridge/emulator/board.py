@@ -1,6 +1,6 @@
-"""The real firmware as a `Board`: an emulated chip, a motor driver and a machine, in step.
+"""The real firmware as a `Board`: an emulated chip, motor drivers and machines, in step.
 
-The machine moves a whole period at a time, in `tick`, and waits there. The chip needs a good part
+A machine moves a whole period at a time, in `tick`, and waits there. The chip needs a good part
 of the next period to send its sample and hear the answer. Meanwhile the encoder goes on at its
 last speed; the rest of that period brings it to exactly where the machine turns out to be.
 """
@@ -12,6 +12,7 @@ from itertools import pairwise
 from rstloop.errors import InputError
 from rstloop.firmware_bridge.emulator.bridge import Output, bridge_output
 from rstloop.firmware_bridge.emulator.chip import Chip, Halt
+from rstloop.firmware_bridge.emulator.sensors import Sensors
 from rstloop.firmware_bridge.interfaces import Machine
 from rstloop.firmware_bridge.protocol import (
     BITS_PER_BYTE,
@@ -27,7 +28,6 @@ from rstloop.rig import Rig
 # From this frequency up, the machine is not made to wait for the PWM's next cycle. That is 50 µs at
 # most, and its phase would make each board's run differ from the others'.
 _PROMPT_PWM_HZ = 20_000
-_FARTHEST_START = 200_000  # counts
 
 # All in cycles.
 _US = CLOCK_HZ // 1_000_000
@@ -35,8 +35,7 @@ _RESERVE = 100 * _US  # before each tick, kept for the encoder to reach its plac
 _MARGIN = 4 * _US  # between its last edge and the tick
 _SWITCH_TIME = 600 * _US  # in which the firmware has seen the stop switch
 _PATIENCE = CLOCK_HZ // 20  # for a chip that is not ticking to fall idle, beyond its bytes' time
-_CATCH_UP_INTERVAL = 200  # between edges, when catching up: 80,000 a second, which it can count
-_SHORTEST_INTERVAL = 16  # far past what it can count, and still quick to emulate
+_CATCH_UP_INTERVAL = 200  # between edges, when catching up: it can count 80,000 a second in all
 
 
 class EmulatedBoard:
@@ -44,10 +43,14 @@ class EmulatedBoard:
         self.period = 0.0
         self.volts = [0.0] * len(machines)
         self.status: int | None = None
-        self._machine, self._rig = machines[0], rig.channels[0]
-        self._power_on(origin=0)
-        if self._rig.board.sensor == "encoder":
-            self._turn_by_hand()
+        self._machines, self._rig, self._axes = machines, rig, rig.channels
+        self._power_on()
+        try:
+            cycles = max(sensors.turn_by_hand() for sensors in self._sensors)
+        except InputError:
+            self.close()
+            raise
+        self._run(self.chip.cycle + cycles)
 
     def hear(self, data: bytes, after: float) -> bytes:
         self._show_stop_switch()
@@ -65,86 +68,72 @@ class EmulatedBoard:
             self._show_stop_switch()
             if not self._ticking:
                 self._begin_period(self.chip.cycle)
-            self._advance_machine()
+            self._advance_machines()
             self._run_to_tick(self._last_tick + round(self.period * CLOCK_HZ))
             self._finish_work()
         return self._take_sent()
 
     def reset(self) -> bytes:
         self.chip.close()
-        return self._power_on(origin=self._machine.counts())
+        sent = self._power_on()
+        for sensors in self._sensors:
+            sensors.count_from_here()
+        return sent
 
     def close(self) -> None:
         self.chip.close()
 
-    @property
-    def output(self) -> Output:
-        """What the motor driver is doing now."""
-        wiring, prompt = self.chip.wiring, self.chip.pwm_hz >= _PROMPT_PWM_HZ
+    def output(self, axis: int = 0) -> Output:
+        """What that axis's motor driver is doing now."""
+        wiring = self.chip.wiring.axes[axis]
+        prompt = self.chip.pwm_hz(wiring.in1) >= _PROMPT_PWM_HZ
         pins = wiring.in1, wiring.in2, wiring.enable
         shares = (self.chip.high_share(pin, next_cycle=prompt) for pin in pins)
-        return bridge_output(self._rig.board.driver, *shares)
+        return bridge_output(self._axes[axis].board.driver, *shares)
 
-    def _power_on(self, origin: int) -> bytes:
-        """`origin` is the machine's count at which the firmware's is 0."""
-        self.chip = Chip(self._rig.board.model, self._rig.baud)
+    def _power_on(self) -> bytes:
+        self.chip = chip = Chip(self._rig.board.model, self._rig.baud)
+        wired = self._axes[: len(chip.wiring.axes)]  # the host refuses a rig that has more
+        catch_up = _CATCH_UP_INTERVAL * len(wired)
+        self._sensors = [
+            Sensors(chip, n, self._machines[n], axis.board.sensor == "analog", catch_up)
+            for n, axis in enumerate(wired)
+        ]
         self._decoder, self._sent = Decoder(), b""
         self._ticking = self._stop_pressed = False
-        self._origin = self._counts = origin
         self._begin_period(0)
-        self.chip.drive(self.chip.wiring.stop, False)
+        chip.set_switch(chip.wiring.stop, closed=True)
         self._finish_work()
         return self._take_sent()
 
-    # The machine's side
-
-    def _turn_by_hand(self) -> None:
-        """The firmware counts from 0, so a machine that starts elsewhere is turned to there."""
-        self._counts = self._machine.counts()
-        if abs(self._counts) > _FARTHEST_START:
-            self.close()
-            raise InputError(
-                f"the encoder starts at {self._counts} counts, and the emulator makes each edge.",
-                f'Start within {_FARTHEST_START} of 0, or use port = "sim".',
-            )
-        self.chip.turn(self._counts, _CATCH_UP_INTERVAL)
-        self._run(self.chip.cycle + (abs(self._counts) + 1) * _CATCH_UP_INTERVAL)
+    # The machines' side
 
     def _begin_period(self, cycle: int) -> None:
         self._last_tick = cycle
-        self._voltages = [(0.0, self.volts[0])]  # each from that many seconds past the tick
+        self._voltages = [(0.0, self.volts)]  # each from that many seconds past the tick
 
-    def _advance_machine(self) -> None:
-        for (start, volts), (end, _) in pairwise([*self._voltages, (self.period, 0.0)]):
-            self._machine.advance(volts, end - start)
+    def _advance_machines(self) -> None:
+        for (start, voltages), (end, _) in pairwise([*self._voltages, (self.period, [])]):
+            for machine, volts in zip(self._machines, voltages, strict=True):
+                machine.advance(volts, end - start)
 
     def _run_to_tick(self, tick: int) -> None:
-        counts = self._machine.counts()
-        moved, self._counts = counts - self._counts, counts
-        pace = max((tick - self._last_tick) / max(abs(moved), 1), _SHORTEST_INTERVAL)
-        self._show_sensor(counts, by=tick - _MARGIN, shortest=min(0.8 * pace, _CATCH_UP_INTERVAL))
+        for sensors in self._sensors:
+            sensors.reach_machine(by=tick - _MARGIN, period=tick - self._last_tick)
         toggled = self.chip.tick_cycle
         self._run(tick)
         give_up = tick + self.period * CLOCK_HZ / 2
         while self._ticking and self.chip.tick_cycle == toggled and self.chip.cycle < give_up:
             self._step(give_up)
         self._begin_period(max(tick, self._last_tick))
-        if self._rig.board.sensor == "encoder":
-            self.chip.turn(counts + moved - self._origin, pace)
-
-    def _show_sensor(self, counts: int, by: int, shortest: float) -> None:
-        if self._rig.board.sensor == "analog":
-            self.chip.set_analog(counts)
-        else:
-            edges = max(abs(counts - self._origin - self.chip.position), 1)
-            self.chip.turn(counts - self._origin, max((by - self.chip.cycle) / edges, shortest))
+        for sensors in self._sensors:
+            sensors.go_on()
 
     def _show_stop_switch(self) -> None:
-        """Pressing it opens the circuit, and leaves the pin to its pull-up."""
-        if self._machine.stop_pressed != self._stop_pressed:
-            self._stop_pressed = self._machine.stop_pressed
-            pin = self.chip.wiring.stop
-            self.chip.drive(pin, self._stop_pressed and self.chip.is_set(pin))
+        """Pressing it opens the circuit."""
+        if self._machines[0].stop_pressed != self._stop_pressed:
+            self._stop_pressed = not self._stop_pressed
+            self.chip.set_switch(self.chip.wiring.stop, closed=not self._stop_pressed)
             self._run(min(self.chip.cycle + _SWITCH_TIME, self._deadline))
 
     # The chip's side
@@ -168,15 +157,18 @@ class EmulatedBoard:
     def _step(self, until: float, *, stop_when_idle: bool = False) -> Halt:
         halt = self.chip.run(until, stop_when_idle=stop_when_idle)
         self._note_sent(self.chip.take_sent())
-        self._note_volts(self.output.mean * self._rig.supply)
+        self._note_volts()
         if self.chip.is_ticking != self._ticking:
             self._ticking = self.chip.is_ticking
             self._begin_period(self.chip.cycle)
         return halt
 
-    def _note_volts(self, volts: float) -> None:
-        if volts != self.volts[0]:
-            self.volts[0] = volts
+    def _note_volts(self) -> None:
+        volts = self.volts.copy()
+        for n in range(len(self._sensors)):
+            volts[n] = self.output(n).mean * self._axes[n].supply
+        if volts != self.volts:
+            self.volts = volts
             since_tick = (self.chip.cycle - self._last_tick) / CLOCK_HZ
             self._voltages.append((min(since_tick, self.period), volts))
 

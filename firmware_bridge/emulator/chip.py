@@ -15,15 +15,17 @@ from rstloop.boards import BOARDS
 from rstloop.errors import DeviceError
 from rstloop.firmware_bridge.builds import cached_build, run_tool
 from rstloop.firmware_bridge.emulator.wiring import Pin, wiring_of
-from rstloop.firmware_bridge.protocol import BITS_PER_BYTE
+from rstloop.firmware_bridge.protocol import BITS_PER_BYTE, MAX_CHANNELS
 from rstloop.firmware_bridge.toolchain import CLOCK_HZ, build_firmware
 
 _PACKAGES = (
     "On Raspberry Pi OS, Debian or Ubuntu: sudo apt install gcc libsimavr-dev libelf-dev "
     'arduino-builder arduino-core-avr gcc-avr avr-libc\nport = "sim" needs none of them.'
 )
-_TIMSK2, _TCCR1A, _TCCR1B, _ICR1, _OCR1A, _OCR1B = 0x70, 0x80, 0x81, 0x86, 0x88, 0x8A
-_UP_AND_DOWN_UNDIVIDED = 0b10001  # TCCR1B in mode 8, at the processor's clock
+_TIMSK2, _TICK_INTERRUPT, _TCCR1A, _TCCR1B, _ICR1 = 0x70, 0b10, 0x80, 0x81, 0x86
+_TOP = _ICR1 - _TCCR1A  # in any 16-bit timer
+_DIVIDERS = {1: 1, 2: 8, 3: 64, 4: 256}  # by a timer's clock select
+_CLEAR_ON_MATCH, _SMALL_TIMERS_TOP = 0b10, 255
 _ADC_STEPS, _ADC_MILLIVOLTS = 1023, 5000
 
 
@@ -44,12 +46,13 @@ class _PinStruct(ctypes.Structure):
 
 class _Shared(ctypes.Structure):
     _fields_ = (
-        *(("encoder_a", _PinStruct), ("encoder_b", _PinStruct), ("probe", _PinStruct)),
-        ("watched", ctypes.c_uint16 * 16),
+        *(("encoder_pins", _PinStruct * (2 * MAX_CHANNELS)), ("probe", _PinStruct)),
+        ("watched", ctypes.c_uint16 * 48),
+        ("compare_registers", ctypes.c_uint16 * (2 * MAX_CHANNELS)),
         ("memory", ctypes.POINTER(ctypes.c_uint8)),
         *(("cycle", c_uint64), ("probe_cycle", c_uint64), ("line_free_cycle", c_uint64)),
-        ("position", c_int64),
-        ("compare", ctypes.c_uint16 * 2),
+        ("positions", c_int64 * MAX_CHANNELS),
+        ("compare", ctypes.c_uint16 * (2 * MAX_CHANNELS)),
         ("sent_size", c_uint32),
         ("sent", ctypes.c_uint8 * 256),
     )
@@ -61,9 +64,9 @@ _SIGNATURES: dict[str, tuple[type | None, list[type]]] = {
     "chip_run": (ctypes.c_int, [c_void_p, c_uint64, c_bool]),
     "chip_receive": (None, [c_void_p, c_char_p, c_size_t]),
     "chip_cycles_per_byte": (c_uint32, [c_void_p]),
-    "chip_turn": (None, [c_void_p, c_int64, c_double]),
+    "chip_turn": (None, [c_void_p, c_uint32, c_int64, c_double]),
     "chip_drive_pin": (None, [c_void_p, _PinStruct, c_bool]),
-    "chip_set_analog": (None, [c_void_p, c_uint32]),
+    "chip_set_analog": (None, [c_void_p, c_uint32, c_uint32]),
     "chip_hang": (None, [c_void_p, c_bool]),
 }
 
@@ -98,13 +101,21 @@ class Chip:
     def __init__(
         self, model: str, baud: int, *, bootloader: Path | None = None, firmware: Path | None = None
     ) -> None:
-        self.wiring = wiring = wiring_of(BOARDS[model])
+        self.wiring = wiring = wiring_of(BOARDS[model].mcu)
         self._harness, firmware = load_harness(), firmware or build_firmware(model, baud)
-        watched = {_TIMSK2, _TCCR1A, _TCCR1B, *range(_ICR1, _OCR1B + 2)}
-        for pin in (wiring.in1, wiring.in2, wiring.enable, wiring.tick):
+        self._pwm_pins = [pin for axis in wiring.axes for pin in (axis.in1, axis.in2)]
+        watched = {_TIMSK2, _ICR1, _ICR1 + 1}
+        for pin in (*self._pwm_pins, *(axis.enable for axis in wiring.axes), wiring.tick):
             watched |= {pin.direction_register, pin.output_register}
-        pins = map(_PinStruct.of, (wiring.encoder_a, wiring.encoder_b, wiring.tick))
-        self._shared = _Shared(*pins, tuple(watched))
+        for pin in self._pwm_pins:
+            watched |= {pin.timer, pin.timer + 1, pin.compare_register, pin.compare_register + 1}
+        encoders = (pin for axis in wiring.axes for pin in (axis.encoder_a, axis.encoder_b))
+        self._shared = _Shared(
+            tuple(map(_PinStruct.of, encoders)),
+            _PinStruct.of(wiring.tick),
+            tuple(watched),
+            tuple(pin.compare_register for pin in self._pwm_pins),
+        )
         self._handle = self._harness.chip_open(
             ctypes.byref(self._shared),
             BOARDS[model].mcu.encode(),
@@ -136,7 +147,7 @@ class Chip:
 
     @property
     def is_ticking(self) -> bool:
-        return bool(self.memory[_TIMSK2])
+        return bool(self.memory[_TIMSK2] & _TICK_INTERRUPT)
 
     @property
     def tick_cycle(self) -> int:
@@ -162,21 +173,24 @@ class Chip:
 
     # Inputs
 
-    @property
-    def position(self) -> int:
-        """Of the encoder, in edges since power-on."""
-        return int(self._shared.position)
+    def position(self, axis: int = 0) -> int:
+        """Of an encoder, in edges since power-on."""
+        return int(self._shared.positions[axis])
 
-    def turn(self, target: int, interval: float) -> None:
+    def turn(self, target: int, interval: float, axis: int = 0) -> None:
         """Make an edge every `interval` cycles, until the encoder is at `target`."""
-        self._harness.chip_turn(self._handle, target, interval)
+        self._harness.chip_turn(self._handle, range(len(self.wiring.axes))[axis], target, interval)
 
     def drive(self, pin: Pin, high: bool) -> None:
         self._harness.chip_drive_pin(self._handle, _PinStruct.of(pin), high)
 
-    def set_analog(self, counts: int) -> None:
+    def set_switch(self, pin: Pin, *, closed: bool) -> None:
+        """A switch to ground. When it is open, the pin is left to its pull-up."""
+        self.drive(pin, not closed and self.is_set(pin))
+
+    def set_analog(self, counts: int, axis: int = 0) -> None:
         share = min(max(counts, 0), _ADC_STEPS) / _ADC_STEPS
-        self._harness.chip_set_analog(self._handle, math.ceil(share * _ADC_MILLIVOLTS))
+        self._harness.chip_set_analog(self._handle, axis, math.ceil(share * _ADC_MILLIVOLTS))
 
     # Outputs
 
@@ -184,24 +198,28 @@ class Chip:
         """Whether an output is high, or an input has its pull-up."""
         return bool(self.memory[pin.output_register] >> pin.bit & 1)
 
-    @property
-    def pwm_hz(self) -> float:
-        return CLOCK_HZ / 2 / max(self._word(_ICR1), 1)
+    def pwm_hz(self, pin: Pin) -> float:
+        divider = _DIVIDERS.get(self.memory[pin.timer + 1] & 7, math.inf)
+        return CLOCK_HZ / 2 / divider / max(self._top(pin), 1)
 
     def high_share(self, pin: Pin, *, next_cycle: bool = False) -> float:
         """For how much of this PWM cycle a pin is high. One that floats is pulled down."""
-        if not self.memory[pin.direction_register] >> pin.bit & 1:
+        is_output = self.memory[pin.direction_register] >> pin.bit & 1
+        connection = self.memory[pin.timer] >> 6 - 2 * pin.output & 3 if pin.timer else 0
+        if not (is_output and connection):
             return float(self.is_set(pin))
-        channels = {self.wiring.in1: (0, 6), self.wiring.in2: (1, 4)}
-        channel, shift = channels.get(pin, (0, 8))
-        connection = self.memory[_TCCR1A] >> shift & 3
-        if not connection:
-            return float(self.is_set(pin))
-        mode = self.memory[_TCCR1A] & 3, self.memory[_TCCR1B]
-        if connection != 0b10 or mode != (0, _UP_AND_DOWN_UNDIVIDED):
-            raise DeviceError("the firmware set Timer1 to a mode that the emulator cannot read.")
-        steps = self._word(_OCR1A + 2 * channel) if next_cycle else self._shared.compare[channel]
-        return min(int(steps) / self._word(_ICR1), 1.0)
+        control = self.memory[pin.timer + 1]
+        mode = self.memory[pin.timer] & 3 | control >> 1 & 0b1100
+        counts_up_and_down = mode == (1 if pin.has_small_timer else 8) and control & 7 in _DIVIDERS
+        if connection != _CLEAR_ON_MATCH or not counts_up_and_down:
+            raise DeviceError("the firmware set a timer to a mode that the emulator cannot read.")
+        steps = self._shared.compare[self._pwm_pins.index(pin)]
+        if next_cycle:
+            steps = self._word(pin.compare_register) & (0xFF if pin.has_small_timer else 0xFFFF)
+        return min(int(steps) / self._top(pin), 1.0)
+
+    def _top(self, pin: Pin) -> int:
+        return _SMALL_TIMERS_TOP if pin.has_small_timer else self._word(pin.timer + _TOP)
 
     def _word(self, address: int) -> int:
         return int(self.memory[address] | self.memory[address + 1] << 8)

@@ -1,4 +1,4 @@
-// An AVR in simavr, with a serial line and an encoder on its pins. chip.py is the other half.
+// An AVR in simavr, with a serial line and encoders on its pins. chip.py is the other half.
 // All times are in the processor's cycles, and nothing here reads a real clock.
 
 #include <simavr/avr_adc.h>
@@ -12,8 +12,10 @@
 #include <string.h>
 
 enum { SLEEP_OPCODE = 0x9588, LOOP_OPCODE = 0xCFFF, WAKE_CYCLES = 4, SUPPLY_MV = 5000 };
+enum { SMCR = 0x53, SLEEP_ENABLE = 1 };
 enum { UCSR0A = 0xC0, U2X0 = 2, UBRR0L = 0xC4, UBRR0H = 0xC5 };
-enum { TCCR1B = 0x81, CLOCK_SELECT = 7, ICR1 = 0x86, OCR1A = 0x88, OCR1B = 0x8A };
+enum { TCCR1B = 0x81, CLOCK_SELECT = 7, ICR1 = 0x86, FIRST_WIDE_TIMER = 0x80 };
+enum { AXES = 4, PWM_PINS = 2 * AXES, WATCHED = 48 };
 
 typedef struct {
   char port;
@@ -22,33 +24,42 @@ typedef struct {
 
 // chip.py has this same layout.
 typedef struct {
-  Pin encoder_a, encoder_b, probe;
-  uint16_t watched[16];  // registers whose change ends a run, then zeros
+  Pin encoder_pins[AXES][2], probe;
+  uint16_t watched[WATCHED];             // registers whose change ends a run, then zeros
+  uint16_t compare_registers[PWM_PINS];  // each OCRnx that is in use, then zeros
   uint8_t* memory;
   uint64_t cycle;
   uint64_t probe_cycle;      // of the probe pin's last change
   uint64_t line_free_cycle;  // when the last byte that the chip sent will have left it
-  int64_t position;          // of the encoder, in edges
-  uint16_t compare[2];       // Timer1's values in force, which follow OCR1A and OCR1B
+  int64_t positions[AXES];   // of the encoders, in edges
+  uint16_t compare[PWM_PINS];  // the values in force, which follow those registers
   uint32_t sent_size;
   uint8_t sent[256];
 } Shared;
 
+typedef struct Chip Chip;
+
 typedef struct {
+  Chip* chip;
+  const Pin* pins;
+  int64_t *position, target;
+  double interval, last_edge;
+} Encoder;
+
+struct Chip {
   Shared* shared;
   avr_t* avr;
   avr_uart_t* uart;
-  uint8_t seen[16];  // the watched registers' values
+  uint8_t seen[WATCHED];  // the watched registers' values
   avr_ioport_external_t driven['L' - 'A' + 1];
   uint8_t* incoming;
   size_t incoming_size, incoming_at;
   bool receiving;
-  int64_t target;
-  double edge_interval, last_edge;
+  Encoder encoders[AXES];
   avr_flashaddr_t resume_pc;
   uint64_t pwm_started;
   bool compare_changed;
-} Chip;
+};
 
 // The pins
 
@@ -66,8 +77,8 @@ void chip_drive_pin(Chip* chip, Pin pin, bool high) {
   avr_raise_irq(irq_of(chip, pin), high);
 }
 
-void chip_set_analog(Chip* chip, uint32_t millivolts) {
-  avr_raise_irq(avr_io_getirq(chip->avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0), millivolts);
+void chip_set_analog(Chip* chip, uint32_t input, uint32_t millivolts) {
+  avr_raise_irq(avr_io_getirq(chip->avr, AVR_IOCTL_ADC_GETIRQ, ADC_IRQ_ADC0 + input), millivolts);
 }
 
 static void on_probe(avr_irq_t* irq, uint32_t level, void* context) {
@@ -75,31 +86,33 @@ static void on_probe(avr_irq_t* irq, uint32_t level, void* context) {
   if (level != irq->value) chip->shared->probe_cycle = chip->avr->cycle;
 }
 
-// The encoder
+// The encoders
 
-static void show_position(Chip* chip) {
-  const int phase = chip->shared->position & 3;
-  chip_drive_pin(chip, chip->shared->encoder_a, phase == 1 || phase == 2);
-  chip_drive_pin(chip, chip->shared->encoder_b, phase >= 2);
+static void show_position(Encoder* encoder) {
+  const int phase = *encoder->position & 3;
+  chip_drive_pin(encoder->chip, encoder->pins[0], phase == 1 || phase == 2);
+  chip_drive_pin(encoder->chip, encoder->pins[1], phase >= 2);
 }
 
 static avr_cycle_count_t on_edge(avr_t* avr, avr_cycle_count_t when, void* context) {
-  Chip* chip = context;
-  chip->shared->position += chip->target > chip->shared->position ? 1 : -1;
-  chip->last_edge += chip->edge_interval;
-  show_position(chip);
-  return chip->shared->position == chip->target ? 0 : chip->last_edge + chip->edge_interval;
+  Encoder* encoder = context;
+  *encoder->position += encoder->target > *encoder->position ? 1 : -1;
+  encoder->last_edge += encoder->interval;
+  show_position(encoder);
+  return *encoder->position == encoder->target ? 0 : encoder->last_edge + encoder->interval;
 }
 
-// Make an edge every `interval` until the encoder is at `target`.
-void chip_turn(Chip* chip, int64_t target, double interval) {
-  const double earliest = chip->avr->cycle + 1.0;
-  avr_cycle_timer_cancel(chip->avr, on_edge, chip);
-  if (target == chip->shared->position) return;
-  chip->target = target;
-  chip->edge_interval = interval;
-  if (chip->last_edge + interval < earliest) chip->last_edge = earliest - interval;
-  avr_cycle_timer_register(chip->avr, chip->last_edge + interval - chip->avr->cycle, on_edge, chip);
+// Make an edge every `interval` until that axis's encoder is at `target`.
+void chip_turn(Chip* chip, uint32_t axis, int64_t target, double interval) {
+  avr_t* avr = chip->avr;
+  Encoder* encoder = &chip->encoders[axis];
+  const double earliest = avr->cycle + 1.0;
+  avr_cycle_timer_cancel(avr, on_edge, encoder);
+  if (target == *encoder->position) return;
+  encoder->target = target;
+  encoder->interval = interval;
+  if (encoder->last_edge + interval < earliest) encoder->last_edge = earliest - interval;
+  avr_cycle_timer_register(avr, encoder->last_edge + interval - avr->cycle, on_edge, encoder);
 }
 
 // The serial line
@@ -154,20 +167,27 @@ void chip_receive(Chip* chip, const uint8_t* data, size_t size) {
   chip->receiving = true;
 }
 
-// Timer1, which simavr does not double-buffer. In mode 8 it takes new values only at its bottom.
+// The PWM, which simavr does not double-buffer. In mode 8, Timer1 takes new values only at its
+// bottom. The other timers run in step with it, and are taken to do the same.
 
 static uint16_t word_at(Chip* chip, int address) {
   return chip->avr->data[address] | chip->avr->data[address + 1] << 8;
 }
 
+static uint16_t buffered(Chip* chip, int i) {
+  const uint16_t address = chip->shared->compare_registers[i];
+  if (address >= FIRST_WIDE_TIMER) return word_at(chip, address);
+  return address ? chip->avr->data[address] : 0;
+}
+
 static bool compare_waits(Chip* chip) {
-  const uint16_t* compare = chip->shared->compare;
-  return compare[0] != word_at(chip, OCR1A) || compare[1] != word_at(chip, OCR1B);
+  bool waits = false;
+  for (int i = 0; i < PWM_PINS; ++i) waits |= chip->shared->compare[i] != buffered(chip, i);
+  return waits;
 }
 
 static void load_compare(Chip* chip) {
-  chip->shared->compare[0] = word_at(chip, OCR1A);
-  chip->shared->compare[1] = word_at(chip, OCR1B);
+  for (int i = 0; i < PWM_PINS; ++i) chip->shared->compare[i] = buffered(chip, i);
 }
 
 // This comes back at once with news, or a sleeping chip would skip ahead before the run ends.
@@ -182,8 +202,9 @@ static avr_cycle_count_t on_bottom(avr_t* avr, avr_cycle_count_t when, void* con
 
 static void await_bottom(Chip* chip) {
   avr_t* avr = chip->avr;
-  const uint32_t cycle = 2 * word_at(chip, ICR1);
-  if (!cycle || !(avr->data[TCCR1B] & CLOCK_SELECT) || !compare_waits(chip)) return;
+  static const uint32_t DIVIDERS[] = {0, 1, 8, 64, 256, 1024, 0, 0};
+  const uint32_t cycle = 2 * word_at(chip, ICR1) * DIVIDERS[avr->data[TCCR1B] & CLOCK_SELECT];
+  if (!cycle || !compare_waits(chip)) return;
   avr_cycle_timer_register(avr, cycle - (avr->cycle - chip->pwm_started) % cycle, on_bottom, chip);
 }
 
@@ -206,17 +227,32 @@ static bool watched_changed(Chip* chip) {
   return changed;
 }
 
-static bool is_idle(Chip* chip) {
-  avr_t* avr = chip->avr;
-  const uint16_t opcode = avr->flash[avr->pc] | avr->flash[avr->pc + 1] << 8;
-  return opcode == SLEEP_OPCODE && !chip->receiving && !avr_has_pending_interrupts(avr) &&
-         !compare_waits(chip);
+static bool is_at_sleep(avr_t* avr) {
+  return (avr->flash[avr->pc] | avr->flash[avr->pc + 1] << 8) == SLEEP_OPCODE;
 }
 
-// simavr enters an interrupt in no time. The chip takes 4 cycles or 5, and 4 more to wake.
-static void step(avr_t* avr) {
+static bool is_idle(Chip* chip) {
+  avr_t* avr = chip->avr;
+  return is_at_sleep(avr) && !chip->receiving && !avr_has_pending_interrupts(avr) &&
+         !avr_regbit_get(avr, chip->uart->udrc.enable) && !compare_waits(chip);
+}
+
+// Where simavr differs from the chip, this does as the chip does:
+// - To enter an interrupt takes 4 cycles or 5, and 4 more to wake.
+// - SLEEP does nothing unless it is enabled.
+// - The transmitter interrupts for as long as its buffer is free.
+static void step(Chip* chip) {
+  avr_t* avr = chip->avr;
+  avr_int_vector_t* ready = &chip->uart->udrc;
   const bool asleep = avr->state == cpu_Sleeping;
   const uint8_t depth = avr->interrupts.running_ptr;
+  if (!asleep && is_at_sleep(avr) && !(avr->data[SMCR] & SLEEP_ENABLE)) {
+    avr->pc += 2;
+    avr->cycle += 1;
+  }
+  if (avr->sreg[S_I] && avr_regbit_get(avr, ready->enable) && avr_regbit_get(avr, ready->raised)) {
+    avr_raise_interrupt(avr, ready);
+  }
   avr_run(avr);
   if (avr->interrupts.running_ptr <= depth) return;
   avr->cycle += 2 + avr->address_size + (asleep ? WAKE_CYCLES : 0);
@@ -240,7 +276,7 @@ Halt chip_run(Chip* chip, uint64_t until, bool stop_when_idle) {
   await_bottom(chip);
   while (halt == DEADLINE && avr->cycle < until) {
     const bool masked = !avr->sreg[S_I];
-    step(avr);
+    step(chip);
     if (avr->state != cpu_Running && avr->state != cpu_Sleeping) {
       halt = CRASHED;
     } else if (avr->reset_pc && avr->pc == avr->reset_pc) {  // which has cancelled every timer
@@ -267,7 +303,7 @@ Halt chip_run(Chip* chip, uint64_t until, bool stop_when_idle) {
 void chip_hang(Chip* chip, bool hang) {
   avr_t* avr = chip->avr;
   const avr_flashaddr_t trap = avr->flashend - 1;
-  while (avr->interrupts.running_ptr || !avr->sreg[S_I] || avr->state == cpu_Sleeping) step(avr);
+  while (avr->interrupts.running_ptr || !avr->sreg[S_I] || avr->state == cpu_Sleeping) step(chip);
   avr->flash[trap] = LOOP_OPCODE & 0xFF;
   avr->flash[trap + 1] = LOOP_OPCODE >> 8;
   if (hang) chip->resume_pc = avr->pc;
@@ -282,7 +318,7 @@ static void skip_sleep(avr_t* avr, avr_cycle_count_t cycles) {}
 
 // simavr clears "ready to send" when the transmitter is switched off, and forgets to set it again.
 static void on_uart_control(avr_t* avr, avr_io_addr_t address, uint8_t value, void* context) {
-  on_buffer_free(avr, avr->cycle, context);
+  if (!avr_cycle_timer_status(avr, on_buffer_free, context)) on_buffer_free(avr, 0, context);
 }
 
 static void connect_uart(Chip* chip) {
@@ -290,6 +326,7 @@ static void connect_uart(Chip* chip) {
   for (avr_io_t* io = avr->io_port; io; io = io->next) {
     if (io->irq_ioctl_get == AVR_IOCTL_UART_GETIRQ('0')) chip->uart = (avr_uart_t*)io;
   }
+  chip->uart->udrc.raise_sticky = true;
   chip->uart->flags = 0;  // no echo to the terminal, and no real sleep when polled
   avr_register_io_write(avr, chip->uart->r_ucsrb, on_uart_control, chip);
   avr->io[AVR_DATA_TO_IO(chip->uart->r_udr)].w.c = on_byte_sent;
@@ -336,7 +373,10 @@ Chip* chip_open(Shared* shared, const char* mcu, uint32_t clock_hz, const char* 
   connect_uart(chip);
   avr_register_io_write(avr, TCCR1B, on_timer_control, chip);
   avr_irq_register_notify(irq_of(chip, shared->probe), on_probe, chip);
-  show_position(chip);
+  for (int n = 0; n < AXES && shared->encoder_pins[n][0].port; ++n) {
+    chip->encoders[n] = (Encoder){chip, shared->encoder_pins[n], &shared->positions[n]};
+    show_position(&chip->encoders[n]);
+  }
   return chip;
 }
 

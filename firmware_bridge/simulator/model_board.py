@@ -149,7 +149,7 @@ class ModelBoard:
     def _identity(self, traits: int) -> bytes:
         periods = round(MIN_PERIOD * 1e6), round(MAX_PERIOD * 1e6)
         has = traits | Trait.HOME_SWITCH, len(self._channels), MAX_IO_DELAY
-        return b"\0" + encode(Identity(protocol.VERSION, *has, *periods, protocol.MODEL_BOARD))
+        return b"\0" + encode(Identity(protocol.VERSION, *has, *periods, b"sim"))
 
     def _configure(self, config: Configure) -> Configured:
         self._enter(_IDLE)

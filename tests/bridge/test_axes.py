@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from rstloop import RST, InputError, Refused, Rig
+from rstloop import RST, InputError, Refused, Rig, RstloopWarning
 from rstloop.firmware_bridge.configuration import configuration, negotiate
 from rstloop.firmware_bridge.link import Link, check_port
 from rstloop.firmware_bridge.protocol import (
@@ -18,6 +18,7 @@ from rstloop.firmware_bridge.protocol import (
     Identity,
     Option,
     Status,
+    Trait,
     encode,
 )
 from rstloop.firmware_bridge.simulator.device import SimulatedDevice
@@ -156,7 +157,9 @@ def test_each_channel_is_configured_and_the_stop_switch_only_with_the_first():
 
 def offer(axes, board, channels, period=0.01, baud=500_000):
     rig = MOTOR.replace(baud=baud, axes={name: {} for name in axes})
-    identity = Identity(1, 0, channels, 32, 1000, 10**6, board.ljust(12, b"\0"))
+    identity = Identity(
+        1, Trait.SIMULATED * (board == b"sim"), channels, 32, 1000, 10**6, board.ljust(12, b"\0")
+    )
     negotiate(
         RST([1], [1], [1], period, io_delay=1),
         rig,
@@ -175,9 +178,12 @@ def test_a_board_with_too_few_channels_is_refused_with_what_would_do(axes, board
 
 
 def test_a_period_that_the_line_cannot_carry_is_refused_with_the_baud_rate_that_would():
-    with pytest.raises(Refused, match=r"(?s)of 2 axes.*baud to 500000"):
-        offer("ab", b"uno", 2, 0.001, baud=250_000)
-    offer("ab", b"uno", 2, 0.001, baud=1_000_000)
+    with pytest.raises(Refused, match=r"(?s)of 2 axes.*baud to 1000000"):
+        offer("ab", b"uno", 2, 0.001)
+    with pytest.warns(RstloopWarning, match="(?s)at 3921 Hz.*to 31372 or more"):
+        offer("ab", b"uno", 2, 0.001, baud=1_000_000)
+    with pytest.raises(Refused, match=r"or more\.$"):
+        offer("abcd", b"mega", 4, 0.001)
 
 
 def test_every_axis_needs_its_supply_voltage_on_a_real_port():

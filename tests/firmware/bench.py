@@ -8,13 +8,12 @@ from pathlib import Path
 
 import pytest
 
+from rstloop import RST
+from rstloop.firmware_bridge.configuration import configuration
 from rstloop.firmware_bridge.protocol import (
     Arm,
     Command,
-    Configure,
     Decoder,
-    Driver,
-    Sensor,
     Verdict,
     encode,
 )
@@ -54,12 +53,18 @@ class Shaft:
 
 
 class Bench:
-    def __init__(self, board_class, baud=500_000, position=0, **board):
+    def __init__(self, board_class, baud=500_000, position=0, axes=None, **board):
+        """`axes` has the [board] keys of each."""
         self.rig = Rig(
             baud=baud, supply_voltage=SUPPLY, counts_per_rev=512, board=BoardSettings(**board)
         )
-        self.shaft = Shaft(position)
-        self.board = board_class([self.shaft], self.rig)
+        if axes:
+            self.rig = self.rig.replace(
+                axes={f"a{n}": {"board": own} for n, own in enumerate(axes)}
+            )
+        self.shafts = [Shaft(position * (-1) ** n) for n in range(len(self.rig.channels))]
+        self.shaft = self.shafts[0]
+        self.board = board_class(self.shafts, self.rig)
         self._decoder = Decoder()
 
     def send(self, *messages, after=0.0):
@@ -68,12 +73,10 @@ class Bench:
         return self._decoder.feed(self.board.hear(data, after))
 
     def configure(self, period=0.01, watchdog_ticks=1000, io_delay=1, **fields):
-        driver, sensor = (
-            Driver[self.rig.board.driver.upper()],
-            Sensor[self.rig.board.sensor.upper()],
+        wishes = configuration(RST([1], [1], [1], 1), self.rig)._replace(
+            period_ns=round(period * 1e9), watchdog_ticks=watchdog_ticks, io_delay=io_delay
         )
-        fields = {"driver": driver, "sensor": sensor} | fields
-        (reply,) = self.send(Configure(round(period * 1e9), watchdog_ticks, io_delay, **fields))
+        (reply,) = self.send(wishes._replace(**fields))
         return reply
 
     def arm(self, **settings):
@@ -86,7 +89,7 @@ class Bench:
     def drive(self, duty, **settings):
         """Arm it, and return the sample of tick 1, with this duty in force."""
         self.arm(**settings)
-        self.send(Command(1, duty))
+        self.send(Command.of(1, [duty] * len(self.shafts)))
         return self.tick()
 
     def tick(self):

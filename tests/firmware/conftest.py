@@ -1,7 +1,11 @@
+from functools import partial
+
 import pytest
 from firmware.bench import Bench, require
 
+from rstloop.boards import BOARDS
 from rstloop.firmware_bridge.emulator.board import EmulatedBoard
+from rstloop.firmware_bridge.protocol import MAX_CHANNELS
 from rstloop.firmware_bridge.simulator.model_board import ModelBoard
 
 
@@ -30,9 +34,15 @@ def emulated(avr_tools):
 
 @pytest.fixture(params=["model", "uno", "nano", "mega"])
 def any_board(request):
-    """Makes a `Bench`, once with the Python board and once with each build of the firmware."""
+    """Makes a `Bench`, once with the Python board and once with each build of the firmware.
+
+    Its `channels` is the most axes that the board has.
+    """
     if request.param == "model":
-        yield from _benches(ModelBoard)
+        for make in _benches(ModelBoard):
+            make.channels = MAX_CHANNELS
+            yield make
     else:
-        make = request.getfixturevalue("emulated")
-        yield lambda **settings: make(model=request.param, **settings)
+        make = partial(request.getfixturevalue("emulated"), model=request.param)
+        make.channels = BOARDS[request.param].channels
+        yield make

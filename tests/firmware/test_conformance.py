@@ -43,7 +43,8 @@ class TestHandshake:
         reply = bench.board.hear(encode(Hello(version)), 0)
         (identity,) = Decoder().feed(reply)
         assert reply[0] == 0
-        assert (identity.version, identity.channels) == (1, 1)
+        assert identity.version == 1 <= identity.channels
+        assert identity.traits & Trait.HOME_SWITCH
         assert not identity.traits & Trait.JUST_BOOTED
         assert identity.min_period_us <= 1000
         assert identity.max_period_us >= 1_000_000
@@ -280,6 +281,13 @@ class TestSensor:
             bench.send(Command(k + 1, 0))
             sample = bench.tick()
             assert (sample.counts, sample.status) == (sign * min(max(level, 0), 1023), ON_TIME)
+
+    def test_the_home_switch_is_reported_as_it_is_at_each_tick_and_stops_nothing(self, bench):
+        bench.drive(HALF)
+        for closed in (True, True, False, True, False):
+            bench.shaft.home = closed
+            assert bench.tick().status == ARMED | Status.HOME_SWITCH * closed
+        assert bench.volts == volts(HALF)
 
 
 class TestGuards:

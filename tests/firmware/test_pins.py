@@ -3,6 +3,7 @@
 import pytest
 from firmware.bench import SUPPLY
 
+from rstloop.boards import BOARDS
 from rstloop.errors import InputError
 from rstloop.firmware_bridge.emulator.bridge import bridge_output
 from rstloop.firmware_bridge.protocol import (
@@ -29,7 +30,7 @@ def test_a_bridge_that_coasts_between_pulses_stands_still_at_30_percent():
 def test_firmware_that_was_told_of_the_wrong_driver_shows_on_the_motor(emulated):
     bench = emulated(driver="drv8871")
     bench.drive(FULL_DUTY // 4, driver=1)
-    assert bench.board.output.coasting == 0.75
+    assert bench.board.output().coasting == 0.75
     assert bench.volts == 0
 
 
@@ -42,7 +43,7 @@ def test_every_driver_is_linear_both_ways_and_brakes_between_pulses(emulated, mo
     for k, duty in enumerate(duties):
         bench.send(Command(k + 1, duty))
         bench.tick()
-        output, share = bench.board.output, round(duty / FULL_DUTY * 400) / 400
+        output, share = bench.board.output(), round(duty / FULL_DUTY * 400) / 400
         assert output == pytest.approx((max(share, 0), max(-share, 0), 0))
         assert bench.volts == pytest.approx(share * SUPPLY)
 
@@ -53,16 +54,16 @@ def test_every_driver_is_linear_both_ways_and_brakes_between_pulses(emulated, mo
 def test_a_stop_brakes_or_coasts_as_asked(emulated, driver, options, coasting, ending):
     bench = emulated(driver=driver)
     bench.drive(-20_000, options=options, watchdog_ticks=2)
-    assert bench.board.output.backwards > 0.6
+    assert bench.board.output().backwards > 0.6
     bench.send(ending) if ending else bench.tick()
-    assert bench.board.output == (0, 0, coasting)
+    assert bench.board.output() == (0, 0, coasting)
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_at_boot_it_names_its_board_and_drives_all_three_pins_low(emulated, model):
+def test_at_boot_it_names_its_board_and_drives_every_drivers_pins_low(emulated, model):
     bench = emulated(model=model)
     chip = bench.board.chip
-    for pin in (chip.wiring.in1, chip.wiring.in2, chip.wiring.enable):
+    for pin in [pin for axis in chip.wiring.axes for pin in (axis.in1, axis.in2, axis.enable)]:
         assert chip.memory[pin.direction_register] >> pin.bit & 1
         assert chip.high_share(pin) == 0
     assert bench.send(Hello())[0].board.rstrip(b"\0") == model.encode()
@@ -72,8 +73,32 @@ def test_at_boot_it_names_its_board_and_drives_all_three_pins_low(emulated, mode
 def test_the_pwm_has_the_frequency_asked_for_and_reaches_full_duty(emulated, hz, steps):
     bench = emulated()
     bench.drive(FULL_DUTY, pwm_hz=hz)
-    assert (bench.board.chip.pwm_hz, bench.configured.pwm_steps) == (hz, steps)
+    assert (
+        bench.board.chip.pwm_hz(bench.board.chip.wiring.axes[0].in1),
+        bench.configured.pwm_steps,
+    ) == (hz, steps)
     assert bench.volts == SUPPLY
+
+
+@pytest.mark.parametrize(
+    ("model", "asked", "hz"),
+    [
+        ("uno", 250, 122.5),
+        ("uno", 490, 490.2),
+        ("uno", 20_000, 3921.6),
+        ("uno", 31_372, 31_372.5),
+        ("mega", 20_000, 20_000),
+    ],
+)
+def test_all_axes_have_one_pwm_frequency_and_on_an_uno_it_is_rounded_down(
+    emulated, model, asked, hz
+):
+    bench = emulated(model=model, axes=[{}] * BOARDS[model].channels)
+    bench.drive(FULL_DUTY, pwm_hz=asked)
+    chip = bench.board.chip
+    rates = [chip.pwm_hz(pin) for axis in chip.wiring.axes for pin in (axis.in1, axis.in2)]
+    assert rates == pytest.approx([hz] * len(rates), abs=0.1)
+    assert int(hz) in (BOARDS[model].pwm_rates or [asked])
 
 
 def test_a_slow_pwm_reaches_the_motor_late(emulated):
@@ -109,8 +134,8 @@ def test_both_encoder_lines_changing_at_once_is_reported_once_and_not_counted(em
     bench = emulated(model=model)
     bench.arm()
     chip = bench.board.chip
-    chip.drive(chip.wiring.encoder_a, True)
-    chip.drive(chip.wiring.encoder_b, True)
+    chip.drive(chip.wiring.axes[0].encoder_a, True)
+    chip.drive(chip.wiring.axes[0].encoder_b, True)
     assert [(sample.counts, sample.status) for sample in bench.ticks(2)] == [
         (0, Status.ARMED | Status.MISCOUNT),
         (0, Status.ARMED),

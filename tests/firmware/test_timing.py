@@ -17,8 +17,31 @@ def test_at_60000_edges_a_second_and_1_khz_nothing_is_lost_late_or_15_us_off(mod
     assert 0 < load.jitter_us < 15
 
 
+@pytest.mark.parametrize(
+    ("model", "axes", "period_ms", "rate", "baud"),
+    [
+        ("uno", 2, 10, 40_007, 500_000),
+        ("uno", 2, 1, 20_007, 10**6),
+        ("mega", 4, 10, 20_007, 500_000),
+    ],
+)
+def test_with_several_axes_no_count_is_lost_and_no_command_late(model, axes, period_ms, rate, baud):
+    load = trials.under_load(rate, 1000 // period_ms, model, period_ms, axes=axes, baud=baud)
+    assert load.edges >= axes * rate
+    assert (load.lost_counts, load.miscounts, load.late) == (0, 0, 0)
+
+
+@pytest.mark.parametrize(("model", "axis"), [("uno", 1), ("mega", 1), ("mega", 2), ("mega", 3)])
+@pytest.mark.parametrize("cause", ["hang", "flood"])
+def test_a_hang_or_a_flood_of_edges_on_any_axis_stops_them_all(model, axis, cause):
+    trial = driving(model, axes=axis + 1, period_ms=2)
+    trial.chip.hang(True) if cause == "hang" else trial.chip.turn(10**9, 16, axis)
+    trial.run_for(5 * MS)
+    assert trial.drive == 0
+
+
 def test_an_encoder_too_fast_to_count_is_reported():
-    load = trials.under_load(120_000, 50)
+    load = trials.under_load(160_000, 50)
     assert load.lost_counts > 0
     assert load.miscounts > 0
 
@@ -40,7 +63,7 @@ def test_it_takes_under_half_of_the_unos_flash_and_ram():
 def driving(model="uno", watchdog_ticks=10_000, **settings):
     trial = ArmedChip(model, watchdog_ticks=watchdog_ticks, **settings)
     trial.answer(4)
-    assert trial.drive == 0.5
+    assert trial.drive == pytest.approx(0.5, abs=0.002)
     return trial
 
 
@@ -64,7 +87,7 @@ def test_the_stop_switch_cuts_within_a_millisecond_even_between_slow_ticks(phase
     trial = driving(period_ms=50, options=Option.STOP_SWITCH)
     trial.next_sample()
     trial.run_for(phase_us * US)
-    assert trial.drive == 0.5
+    assert trial.drive == pytest.approx(0.5, abs=0.002)
     trial.chip.drive(trial.chip.wiring.stop, True)
     trial.run_for(MS)
     assert trial.drive == 0
@@ -92,7 +115,7 @@ def test_the_tick_keeps_the_period_to_the_cycle(period_ms):
     assert trial.tick_cycles[19] - trial.tick_cycles[0] == pytest.approx(19 * period_ms * MS, abs=8)
 
 
-@pytest.mark.parametrize("rate", [*range(100_000, 146_000, 1000), 250_000, 1_000_000])
+@pytest.mark.parametrize("rate", [*range(100_000, 192_000, 2000), 250_000, 1_000_000])
 def test_no_flood_of_edges_keeps_the_motor_running_without_commands(rate):
     """It may take a swamped chip a few ticks to read the last command, from which the 20 count."""
     trial = driving(watchdog_ticks=20)
@@ -108,10 +131,10 @@ def test_after_a_flood_of_edges_the_next_run_counts_again():
     trial.spin(1_000_000)
     trial.run_for(5 * MS)
     assert trial.samples[-1].status & Status.HUNG
-    trial.chip.turn(trial.chip.position, 1)
+    trial.chip.turn(trial.chip.position(), 1)
     trial.chip.receive(encode(Configure(1_000_000, 100, 1)) + encode(Arm()))
     trial.run_for(5 * MS)
     before = trial.next_sample().counts
-    trial.chip.turn(trial.chip.position + 10, 1000)
+    trial.chip.turn(trial.chip.position() + 10, 1000)
     trial.run_for(2 * MS)
     assert (trial.next_sample().counts - before, trial.samples[-1].status) == (10, Status.ARMED)

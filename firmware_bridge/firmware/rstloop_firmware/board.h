@@ -12,18 +12,28 @@
 
 namespace board {
 
-// The three pins to the motor driver. Each input is high for so many of the PWM's steps.
+#ifdef __AVR_ATmega2560__
+constexpr uint8_t CHANNELS = 4;
+#else
+constexpr uint8_t CHANNELS = 2;
+#endif
+
+// The three pins to a motor driver. Each input is high for so many of the PWM's steps.
 struct Pins {
   uint16_t in1;
   uint16_t in2;
   bool enable;
 };
 
+struct Output {
+  Pins axes[CHANNELS];
+};
+
 // What the board latched at a tick.
 struct Reading {
-  uint32_t counts;
-  uint16_t ticks;  // since the last reading: 1, unless the main loop hung
-  bool miscounted;
+  uint32_t counts[CHANNELS];
+  uint8_t status[CHANNELS];  // MISCOUNT and HOME_SWITCH
+  uint16_t ticks;            // since the last reading: 1, unless the main loop hung
 };
 
 struct Abilities {
@@ -36,7 +46,7 @@ struct Abilities {
 
 extern const Abilities ABILITIES;
 
-// Set everything up, with the three pins low.
+// Set everything up, with the pins to every driver low.
 void begin();
 // End one pass of the main loop: feed the hardware watchdog, and sleep if nothing is waiting.
 void rest();
@@ -45,10 +55,11 @@ void rest();
 bool receive(uint8_t& byte);
 void send(const uint8_t* data, uint8_t size);
 
-// Each returns what it achieved. They are called only while the clock is stopped.
-uint32_t set_period_ns(uint32_t period_ns);
-uint16_t set_pwm_hz(uint16_t hz);  // returns the steps in a cycle, and leaves the pins low
-void set_sensor(wire::Sensor sensor);
+// These are called only while the clock is stopped.
+uint32_t set_period_ns(uint32_t period_ns);  // returns what it achieved
+// Run the first so many axes from now on, and set all pins low. It returns the steps in a cycle.
+uint16_t set_pwm_hz(uint16_t hz, uint8_t channels);
+void set_analog(uint8_t axes);  // a bit for each axis whose sensor is not an encoder
 
 // The first tick comes one period after the start.
 void start_clock();
@@ -56,15 +67,15 @@ void stop_clock();
 bool take_reading(Reading& reading);
 uint32_t us_since_reading();  // since the tick of the last reading taken
 
-// Say what the pins become at the next tick. It refuses while a reading or a hang waits to be
-// taken, so the caller always knows at which tick its pins took effect.
-bool stage(const Pins& pins);
+// Say what the pins of the axes in use become at the next tick. It refuses while a reading or a
+// hang waits to be taken, so the caller always knows at which tick its pins took effect.
+bool stage(const Output& output);
 void apply_staged();  // now, and not at the tick
 // Set the pins at once. The board also sets them by itself, if the main loop hangs.
-void switch_off(const Pins& off);
+void switch_off(const Output& off);
 
 // Whether, since the last call, the main loop has missed a whole tick or the hardware watchdog, or
-// the encoder has swamped the board.
+// an encoder has swamped the board.
 bool take_hang();
 bool stop_pressed();
 

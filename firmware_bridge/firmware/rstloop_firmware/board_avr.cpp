@@ -1,8 +1,4 @@
-// The Uno, the Nano and the Mega, at 16 MHz.
-//
-//   encoder A, B   D2, D3      in1, in2   D9, D10 (Mega: D11, D12)    Timer1  the PWM
-//   stop switch    D4          enable     D8                          Timer2  the tick
-//   analog input   A0          tick       D13, which toggles
+// The Uno, the Nano and the Mega, at 16 MHz. Timer2 makes the tick.
 //
 // Handlers do not nest, so each one's length is jitter for the tick and a blind time for the
 // encoder. That is why they are short and call nothing, and why Arduino's Serial is not used.
@@ -13,59 +9,16 @@
 #include <avr/wdt.h>
 #include <util/atomic.h>
 
+#include "avr_pins.h"
+#include "avr_pwm.h"
 #include "board.h"
 #include "quadrature.h"
 #include "ring.h"
-
-#define INLINE inline __attribute__((always_inline))
 
 static_assert(F_CPU == 16000000, "the timers are set for 16 MHz");
 
 namespace board {
 namespace {
-
-struct Pin {
-  uint16_t address;  // of its port's PINx, which DDRx and PORTx follow
-  uint8_t mask;
-
-  INLINE bool is_high() const { return _SFR_MEM8(address) & mask; }
-  INLINE void toggle() const { _SFR_MEM8(address) = mask; }
-  INLINE void make_output() const { _SFR_MEM8(address + 1) |= mask; }
-  INLINE void set(bool high) const {  // on an input, this is the pull-up
-    if (high) {
-      _SFR_MEM8(address + 2) |= mask;
-    } else {
-      _SFR_MEM8(address + 2) &= ~mask;
-    }
-  }
-};
-
-#if defined(__AVR_ATmega2560__)
-constexpr uint16_t B = 0x23, E = 0x2C, G = 0x32, H = 0x100;
-constexpr Pin ENCODER{E, 3 << 4}, STOP{G, 1 << 5}, ENABLE{H, 1 << 5};
-constexpr Pin IN1_AND_IN2{B, 3 << 5}, TICK{B, 1 << 7};
-constexpr uint8_t ENCODER_INTERRUPTS = _BV(INT4) | _BV(INT5);
-constexpr char NAME[] = "mega";
-#define ENCODER_SENSE EICRB
-#define ENCODER_A_vect INT4_vect
-#define ENCODER_B_vect INT5_vect
-#define USART_RX_vect USART0_RX_vect
-#elif defined(__AVR_ATmega328P__)
-constexpr uint16_t B = 0x23, D = 0x29;
-constexpr Pin ENCODER{D, 3 << 2}, STOP{D, 1 << 4}, ENABLE{B, 1 << 0};
-constexpr Pin IN1_AND_IN2{B, 3 << 1}, TICK{B, 1 << 5};
-constexpr uint8_t ENCODER_INTERRUPTS = _BV(INT0) | _BV(INT1);
-#ifdef ARDUINO_AVR_NANO
-constexpr char NAME[] = "nano";
-#else
-constexpr char NAME[] = "uno";
-#endif
-#define ENCODER_SENSE EICRA
-#define ENCODER_A_vect INT0_vect
-#define ENCODER_B_vect INT1_vect
-#else
-#error "This file is for the ATmega328P and the ATmega2560. See Porting in docs/protocol.md."
-#endif
 
 // Timer2 has only 8 bits, so a period is a first lap of 128 to 255 counts, and more laps of 128.
 constexpr uint8_t US_PER_COUNT = 2;
@@ -74,32 +27,57 @@ uint32_t period_counts;
 uint8_t first_lap;
 uint16_t laps;
 
+// The converter is off between ticks, or going to sleep could start it at the wrong moment. From
+// off, it takes its sample 54 µs after the tick, and is done in 100 µs. Each further one takes 52.
+constexpr uint8_t CONVERT_AT_250_KHZ = _BV(ADEN) | _BV(ADSC) | _BV(ADPS2) | _BV(ADPS1);
+uint8_t analog_axes;
+uint16_t converted[CHANNELS];
+
+// The main loop fills the buffer that is not staged, so interrupts are off only for the swap.
+Output buffers[2];
+Output* spare = buffers;
+
 // Shared with the handlers. The main loop touches these only with interrupts off, or one byte.
-Quadrature encoder;
-Pins staged, off;
+uint8_t axes_in_use;
+Quadrature encoders[CHANNELS];
+Output off;
+const Output* staged = &off;
 uint16_t laps_left;
-uint32_t latched_counts;
+uint32_t latched_counts[CHANNELS];
+uint8_t latched_homes;
 uint16_t ticks_waiting;
 volatile bool tick_waits;
 volatile bool hung;
-uint8_t adc_at_tick;  // what to write to ADCSRA: a start, or 0 with an encoder
+uint8_t adc_at_tick;  // what to write to ADCSRA: a start, or 0 with only encoders
 
 Ring<uint8_t, 64> received;
 Ring<uint8_t, 128> to_send;
 
-INLINE uint8_t encoder_levels() {
-  return uint8_t(_SFR_MEM8(ENCODER.address) & ENCODER.mask) >> __builtin_ctz(ENCODER.mask);
+INLINE uint8_t encoder_levels(uint8_t n) {
+  return AXES[n].encoder.levels() >> __builtin_ctz(AXES[n].encoder.mask);
 }
 
-// Timer1 takes both values at the start of its next cycle, so no pulse is cut short or misdirected.
+// These interrupts outrank all others. Edges that never let up would starve the clock and both
+// watchdogs, with the motor running. So once a lap is long overdue, give up until the next start.
+INLINE void count_edge(uint8_t n) {
+  encoders[n].update(encoder_levels(n));
+  if ((TIFR2 & _BV(OCF2A)) && TCNT2 > LAP / 2 && (TIMSK2 & _BV(OCIE2A))) {
+    EIMSK = 0;
+    PCICR = 0;
+  }
+}
+
 INLINE void apply() {
-  OCR1A = staged.in1;
-  OCR1B = staged.in2;
-  ENABLE.set(staged.enable);
+  const Pins* const pins = staged->axes;
+  for_axes(axes_in_use, [=](uint8_t n) INLINED {
+    AXES[n].in1.set(pins[n].in1);
+    AXES[n].in2.set(pins[n].in2);
+    AXES[n].enable.set(pins[n].enable);
+  });
 }
 
 INLINE void declare_hang() {
-  staged = off;
+  staged = &off;
   hung = true;
 }
 
@@ -108,10 +86,40 @@ INLINE void transmit() {
   if ((UCSR0A & _BV(UDRE0)) && !to_send.empty()) UDR0 = to_send.pop();
 }
 
-void begin_encoder() {
-  ENCODER_SENSE = 0b0101;  // any edge, on both
-  encoder.levels = encoder_levels();
-  EIMSK = ENCODER_INTERRUPTS;
+// Any edge of either line interrupts. The last axis has no INTn pins left, so it is on PCINT0.
+void begin_encoders() {
+  for_axes(CHANNELS, [](uint8_t n) INLINED { encoders[n].levels = encoder_levels(n); });
+#ifdef __AVR_ATmega2560__
+  EICRA = 0b01010101;
+  EICRB = 0b0101;
+  EIMSK = 0b111111;
+#else
+  EICRA = 0b0101;
+  EIMSK = 0b11;
+#endif
+  PCMSK0 = AXES[CHANNELS - 1].encoder.mask;
+  PCICR = _BV(PCIE0);
+}
+
+// Point the converter at the first analog axis from this one on, if there is one.
+bool select_analog(uint8_t from) {
+  for (uint8_t n = from; n < axes_in_use; ++n) {
+    if (!(analog_axes >> n & 1)) continue;
+    ADMUX = _BV(REFS0) | n;  // against the 5 V supply
+    return true;
+  }
+  return false;
+}
+
+// Convert the analog axes one after another, and say whether all are done.
+bool finish_converting() {
+  if (ADCSRA & _BV(ADSC)) return false;
+  const uint8_t n = ADMUX % CHANNELS;
+  converted[n] = ADC;
+  const bool more = select_analog(n + 1);
+  ADCSRA = more ? CONVERT_AT_250_KHZ : 0;
+  if (!more) select_analog(0);
+  return !more;
 }
 
 void begin_serial() {
@@ -138,17 +146,21 @@ void begin_watchdog() {
 const Abilities ABILITIES = {NAME, 1000, 1000000, 250, 62500};
 
 void begin() {
-  set_pwm_hz(20000);
-  IN1_AND_IN2.make_output();
-  ENABLE.make_output();
+  TIMSK0 = 0;  // Arduino's millisecond interrupt
+  set_pwm_hz(20000, 1);
+  for_axes(CHANNELS, [](uint8_t n) INLINED {
+    AXES[n].in1.pin.make_output();
+    AXES[n].in2.pin.make_output();
+    AXES[n].enable.make_output();
+    AXES[n].encoder.set(true);
+  });
   TICK.make_output();
   stop_clock();
 
   STOP.set(true);
-  ENCODER.set(true);
+  HOMES.set(true);
   __builtin_avr_delay_cycles(F_CPU / 1000);  // for the pull-ups to charge the wires
-  begin_encoder();
-  ADMUX = _BV(REFS0);  // A0, against the 5 V supply
+  begin_encoders();
 
   begin_serial();
   begin_watchdog();
@@ -191,38 +203,28 @@ uint32_t set_period_ns(uint32_t period_ns) {
   return period_counts * NS_PER_COUNT;
 }
 
-// Mode 8 counts up and down. It has half the steps of fast PWM, but its 0% and 100% are clean.
-uint16_t set_pwm_hz(uint16_t hz) {
-  const uint16_t steps = (F_CPU / 2 + hz / 2) / hz;
-  switch_off({0, 0, false});
+uint16_t set_pwm_hz(uint16_t hz, uint8_t channels) {
+  switch_off({});
+  uint16_t steps;
   ATOMIC_BLOCK(ATOMIC_FORCEON) {
-    TCCR1B = 0;
-    TCCR1A = _BV(COM1A1) | _BV(COM1B1);
-    TCCR1C = _BV(FOC1A) | _BV(FOC1B);  // both pins low
-    OCR1A = 0;                         // outside a PWM mode, these bypass the buffers
-    OCR1B = 0;
-    TCNT1 = 0;
-    TCCR1B = _BV(WGM13);
-    ICR1 = steps;
-    TCCR1B = _BV(WGM13) | _BV(CS10);
+    axes_in_use = channels;
+    steps = start_pwm(hz, channels);
   }
   return steps;
 }
 
-// The converter is off between ticks, or going to sleep could start it at the wrong moment. From
-// off, it takes its sample 54 µs after the tick, and is done in 100 µs.
-void set_sensor(wire::Sensor sensor) {
-  constexpr uint8_t START_AT_250_KHZ = _BV(ADEN) | _BV(ADSC) | _BV(ADPS2) | _BV(ADPS1);
-  adc_at_tick = sensor == wire::Sensor::ANALOG ? START_AT_250_KHZ : 0;
+void set_analog(uint8_t axes) {
+  analog_axes = axes;
   ADCSRA = 0;
+  adc_at_tick = select_analog(0) ? CONVERT_AT_250_KHZ : 0;
 }
 
 void start_clock() {
   ATOMIC_BLOCK(ATOMIC_FORCEON) {
-    if (!EIMSK) begin_encoder();
-    encoder.miscounted = false;
+    if (!EIMSK) begin_encoders();
+    for (Quadrature& encoder : encoders) encoder.miscounted = false;
     laps_left = laps;
-    TIMSK0 = 0;
+    TCCR2B = 0;
     TCCR2A = _BV(WGM21);
     TCNT2 = 0;
     GTCCR = _BV(PSRASY);
@@ -233,28 +235,37 @@ void start_clock() {
   }
 }
 
+// The timer runs on, so that its overflow wakes the main loop about once a millisecond.
 void stop_clock() {
   ATOMIC_BLOCK(ATOMIC_FORCEON) {
-    TIMSK2 = 0;
-    TCCR2B = 0;
-    TIFR2 = _BV(OCF2A);
-    TIMSK0 = _BV(TOIE0);  // with no laps, Arduino's millisecond interrupt wakes the main loop
+    TIMSK2 = _BV(TOIE2);
+    TCCR2A = 0;
+    TCCR2B = _BV(CS22);
     ticks_waiting = 0;
     tick_waits = false;
   }
 }
 
 bool take_reading(Reading& reading) {
-  if (!tick_waits || (ADCSRA & _BV(ADSC))) return false;
+  if (!tick_waits || (adc_at_tick && !finish_converting())) return false;
+  for_axes(axes_in_use, [&](uint8_t n) INLINED {
+    bool miscounted;
+    ATOMIC_BLOCK(ATOMIC_FORCEON) {
+      reading.counts[n] = latched_counts[n];
+      miscounted = encoders[n].miscounted;
+      encoders[n].miscounted = false;
+    }
+    reading.status[n] = latched_homes & AXES[n].home ? 0 : wire::HOME_SWITCH;
+    if (analog_axes & 1 << n) {
+      reading.counts[n] = converted[n];
+    } else if (miscounted) {
+      reading.status[n] |= wire::MISCOUNT;
+    }
+  });
   ATOMIC_BLOCK(ATOMIC_FORCEON) {
-    reading = {latched_counts, ticks_waiting, encoder.miscounted};
-    encoder.miscounted = false;
+    reading.ticks = ticks_waiting;
     ticks_waiting = 0;
     tick_waits = false;
-  }
-  if (adc_at_tick) {
-    reading = {ADC, reading.ticks, false};
-    ADCSRA = 0;
   }
   return true;
 }
@@ -275,12 +286,14 @@ uint32_t us_since_reading() {
   return counts * US_PER_COUNT;
 }
 
-bool stage(const Pins& pins) {
+bool stage(const Output& output) {
+  for_axes(axes_in_use, [&](uint8_t n) INLINED { spare->axes[n] = output.axes[n]; });
   bool in_time;
   ATOMIC_BLOCK(ATOMIC_FORCEON) {
     in_time = !tick_waits && !hung;
-    if (in_time) staged = pins;
+    if (in_time) staged = spare;
   }
+  if (in_time) spare = spare == buffers ? buffers + 1 : buffers;
   return in_time;
 }
 
@@ -288,9 +301,10 @@ void apply_staged() {
   ATOMIC_BLOCK(ATOMIC_FORCEON) { apply(); }
 }
 
-void switch_off(const Pins& pins) {
+void switch_off(const Output& output) {
   ATOMIC_BLOCK(ATOMIC_FORCEON) {
-    staged = off = pins;
+    off = output;
+    staged = &off;
     apply();
   }
 }
@@ -302,7 +316,7 @@ bool take_hang() {
 }
 
 // The switch is closed at rest, so a cut wire stops the motor too.
-bool stop_pressed() { return STOP.is_high(); }
+bool stop_pressed() { return STOP.levels(); }
 
 ISR(TIMER2_COMPA_vect) {
   if (--laps_left != 0) {
@@ -310,7 +324,8 @@ ISR(TIMER2_COMPA_vect) {
     return;
   }
   if (tick_waits) declare_hang();  // a whole period was not enough to take the last reading
-  latched_counts = encoder.counts;
+  for_axes(axes_in_use, [](uint8_t n) INLINED { latched_counts[n] = encoders[n].counts; });
+  latched_homes = HOMES.levels();
   ADCSRA = adc_at_tick;
   apply();
   TICK.toggle();
@@ -320,14 +335,20 @@ ISR(TIMER2_COMPA_vect) {
   tick_waits = true;
 }
 
-ISR(ENCODER_A_vect) {
-  encoder.update(encoder_levels());
-  // This interrupt outranks all others. Edges that never let up would starve the clock and both
-  // watchdogs, with the motor running. So once a lap is long overdue, give up until the next start.
-  if ((TIFR2 & _BV(OCF2A)) && TCNT2 > LAP / 2) EIMSK = 0;
-}
+EMPTY_INTERRUPT(TIMER2_OVF_vect);
 
-ISR(ENCODER_B_vect, ISR_ALIASOF(ENCODER_A_vect));
+#ifdef __AVR_ATmega2560__
+ISR(INT4_vect) { count_edge(0); }
+ISR(INT5_vect, ISR_ALIASOF(INT4_vect));
+ISR(INT2_vect) { count_edge(1); }
+ISR(INT3_vect, ISR_ALIASOF(INT2_vect));
+ISR(INT0_vect) { count_edge(2); }
+#define USART_RX_vect USART0_RX_vect
+#else
+ISR(INT0_vect) { count_edge(0); }
+#endif
+ISR(INT1_vect, ISR_ALIASOF(INT0_vect));
+ISR(PCINT0_vect) { count_edge(CHANNELS - 1); }
 
 ISR(USART_RX_vect) { received.push(uint8_t(UDR0)); }
 

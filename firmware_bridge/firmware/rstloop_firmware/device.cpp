@@ -3,8 +3,8 @@
 namespace {
 
 template <class Message>
-void send(const Message& message) {
-  const wire::Frame frame(message);
+void send(const Message& message, uint8_t channels = 1) {
+  const wire::Frame frame(message, channels);
   board::send(frame.data(), frame.size());
 }
 
@@ -16,17 +16,23 @@ void reply(const Message& message) {
   send(message);
 }
 
-wire::Verdict judge(const wire::Configure& wishes) {
+bool is_supported(const wire::AxisSetup& axis, uint8_t options) {
+  return axis.sensor <= wire::Sensor::ANALOG && axis.driver <= wire::Driver::DRV8871 &&
+         axis.options <= options;
+}
+
+wire::Verdict judge(const wire::Configure& wishes, uint8_t described) {
   const board::Abilities& can = board::ABILITIES;
   if (wishes.period_ns < can.min_period_us * 1000 || wishes.period_ns > can.max_period_us * 1000) {
     return wire::Verdict::BAD_PERIOD;
   }
   if (wishes.io_delay > Schedule::DEPTH) return wire::Verdict::BAD_IO_DELAY;
-  const bool supported = wishes.watchdog_ticks > 0 && wishes.channels == 1 &&
-                         wishes.first.sensor <= wire::Sensor::ANALOG &&
-                         wishes.first.driver <= wire::Driver::DRV8871 &&
-                         wishes.first.options <= wire::ALL_OPTIONS &&
-                         wishes.pwm_hz >= can.min_pwm_hz && wishes.pwm_hz <= can.max_pwm_hz;
+  bool supported = wishes.watchdog_ticks > 0 && wishes.channels == described &&
+                   described <= board::CHANNELS && wishes.pwm_hz >= can.min_pwm_hz &&
+                   wishes.pwm_hz <= can.max_pwm_hz;
+  for (uint8_t n = 0; n < described; ++n) {
+    supported &= is_supported(wishes.axis(n), n ? wire::AXIS_OPTIONS : wire::ALL_OPTIONS);
+  }
   return supported ? wire::Verdict::ACCEPTED : wire::Verdict::UNSUPPORTED;
 }
 
@@ -56,19 +62,20 @@ void Device::hear(uint8_t byte) {
 }
 
 bool Device::obey_frame() {
-  wire::Command command;
+  wire::Command command = {};
   wire::Hello hello;
   wire::Configure wishes;
   wire::Arm arm_request;
   wire::Disarm disarm_request;
-  if (decoder_.read(command) == 1) {
+  if (const uint8_t channels = decoder_.read(command)) {
+    if (channels != settings_.channels) return false;
     accept(command);
   } else if (decoder_.read(hello)) {
     go_idle();
     identify(has_run_ ? wire::HAS_RUN : 0);
-  } else if (decoder_.read(wishes)) {
+  } else if (const uint8_t described = decoder_.read(wishes)) {
     go_idle();
-    configure(wishes);
+    configure(wishes, described);
   } else if (decoder_.read(arm_request)) {
     arm();
   } else if (decoder_.read(disarm_request)) {
@@ -81,22 +88,30 @@ bool Device::obey_frame() {
 
 void Device::identify(uint8_t traits) {
   const board::Abilities& can = board::ABILITIES;
+  traits |= wire::HAS_HOME_SWITCH;
   wire::Identity identity = {
-      wire::VERSION, traits, 1, Schedule::DEPTH, can.min_period_us, can.max_period_us, {}};
+      wire::VERSION, traits, board::CHANNELS, Schedule::DEPTH, can.min_period_us, can.max_period_us,
+      {}};
   memcpy(identity.board, can.name, strnlen(can.name, sizeof identity.board));
   reply(identity);
 }
 
-void Device::configure(const wire::Configure& wishes) {
-  wire::Configured answer = {judge(wishes), 0, 0};
+void Device::configure(const wire::Configure& wishes, uint8_t described) {
+  wire::Configured answer = {judge(wishes, described), 0, 0};
   if (answer.verdict == wire::Verdict::ACCEPTED) {
     settings_ = wishes;
     const uint32_t period_ns = board::set_period_ns(wishes.period_ns);
     period_us_ = period_ns / 1000;
     answer.period_ns = period_ns;
-    answer.pwm_steps = board::set_pwm_hz(wishes.pwm_hz);
-    board::set_sensor(wishes.first.sensor);
-    drive_ = Drive(wishes, answer.pwm_steps);
+    answer.pwm_steps = board::set_pwm_hz(wishes.pwm_hz, wishes.channels);
+    uint8_t analog_axes = 0;
+    off_ = {};
+    for (uint8_t n = 0; n < wishes.channels; ++n) {
+      drives_[n] = Drive(wishes.axis(n), answer.pwm_steps);
+      off_.axes[n] = drives_[n].off();
+      if (wishes.axis(n).sensor == wire::Sensor::ANALOG) analog_axes |= 1 << n;
+    }
+    board::set_analog(analog_axes);
     switch_off();
     state_ = State::READY;
   }
@@ -111,7 +126,7 @@ void Device::arm() {
   ticks_left_ = settings_.watchdog_ticks;
   schedule_.restart(settings_.io_delay, period_us_);
   board::start_clock();
-  plan_next_tick();
+  stage(duties_);
   board::apply_staged();
 }
 
@@ -129,7 +144,7 @@ void Device::accept(const wire::Command& command) {
 // Ticks
 
 void Device::on_tick(const board::Reading& reading) {
-  wire::Sample sample = {0, reading.counts, 0, wire::NO_LATENCY, 0, {}};
+  wire::Sample sample = {0, 0, 0, wire::NO_LATENCY, 0, {}};
   settle_plan(sample);
   for (uint16_t i = 0; i < reading.ticks; ++i) {
     if (schedule_.has_begun() && ticks_left_ > 0) --ticks_left_;
@@ -137,15 +152,21 @@ void Device::on_tick(const board::Reading& reading) {
   }
   if (ticks_left_ == 0) stop(wire::WATCHDOG);  // the main loop fell too far behind to plan the cut
   sample.tick = schedule_.tick();
-  sample.duty = duty_;
-  if (settings_.first.options & wire::INVERT_SENSOR) sample.counts = -sample.counts;
-  sample.status |= trips_;
+  const wire::AxisSample first = axis_sample(reading, 0);
+  sample.counts = first.counts;
+  sample.duty = first.duty;
+  sample.status |= first.status | trips_;
+  for (uint8_t n = 1; n < settings_.channels; ++n) sample.further[n - 1] = axis_sample(reading, n);
   if (state_ == State::ARMED) sample.status |= wire::ARMED;
-  if (reading.miscounted) sample.status |= wire::MISCOUNT;
   if (discarded_) sample.status |= wire::BAD_FRAME;
   discarded_ = false;
-  send(sample);
+  send(sample, settings_.channels);
   if (state_ == State::ARMED) plan_next_tick();
+}
+
+wire::AxisSample Device::axis_sample(const board::Reading& reading, uint8_t n) const {
+  const bool inverted = settings_.axis(n).options & wire::INVERT_SENSOR;
+  return {inverted ? -reading.counts[n] : reading.counts[n], duties_.axes[n], reading.status[n]};
 }
 
 // The tick's handler has carried out the plan. Bring the books up to date.
@@ -153,7 +174,7 @@ void Device::settle_plan(wire::Sample& sample) {
   if (plan_ == Plan::CUT) stop(wire::WATCHDOG);
   if (plan_ != Plan::COMMAND) return;
   plan_ = Plan::HOLD;
-  duty_ = planned_.duty;
+  duties_ = planned_.duties;
   sample.latency_us = planned_.latency_us;
   if (planned_.tick == uint16_t(schedule_.tick() + 1)) sample.status |= wire::ON_TIME;
   schedule_.mark_applied(planned_);
@@ -163,14 +184,20 @@ void Device::settle_plan(wire::Sample& sample) {
 void Device::plan_next_tick() {
   const Schedule::Entry* due = schedule_.due();
   if (ticks_left_ <= 1 && schedule_.has_begun()) {
-    if (board::stage(drive_.off())) plan_ = Plan::CUT;
+    if (board::stage(off_)) plan_ = Plan::CUT;
   } else if (due == nullptr) {
-    if (board::stage(drive_.at(duty_))) plan_ = Plan::HOLD;
-  } else if (board::stage(drive_.at(due->duty))) {
+    if (plan_ != Plan::HOLD && stage(duties_)) plan_ = Plan::HOLD;
+  } else if (stage(due->duties)) {
     plan_ = Plan::COMMAND;
     planned_ = *due;
     if (settings_.io_delay == 0) board::apply_staged();
   }
+}
+
+bool Device::stage(const Duties& duties) {
+  board::Output output;
+  for (uint8_t n = 0; n < settings_.channels; ++n) output.axes[n] = drives_[n].at(duties.axes[n]);
+  return board::stage(output);
 }
 
 // Stopping
@@ -190,7 +217,7 @@ void Device::stop(uint8_t reason) {
 }
 
 void Device::switch_off() {
-  board::switch_off(drive_.off());
+  board::switch_off(off_);
   plan_ = Plan::HOLD;
-  duty_ = 0;
+  duties_ = {};
 }

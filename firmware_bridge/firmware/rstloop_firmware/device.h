@@ -1,4 +1,4 @@
-// The protocol's states, and the guards that stop the motor.
+// The protocol's states, and the guards that stop the motors.
 #pragma once
 
 #include "board.h"
@@ -20,7 +20,7 @@ class Device {
   void hear(uint8_t byte);
   bool obey_frame();
   void identify(uint8_t traits);
-  void configure(const wire::Configure& wishes);
+  void configure(const wire::Configure& wishes, uint8_t described);
   void arm();
   void disarm();
   void accept(const wire::Command& command);
@@ -28,6 +28,8 @@ class Device {
   void on_tick(const board::Reading& reading);
   void settle_plan(wire::Sample& sample);
   void plan_next_tick();
+  bool stage(const Duties& duties);
+  wire::AxisSample axis_sample(const board::Reading& reading, uint8_t n) const;
 
   void go_idle();
   void stop(uint8_t reason);
@@ -35,14 +37,15 @@ class Device {
 
   wire::Decoder decoder_;
   Schedule schedule_;
-  Drive drive_;
+  Drive drives_[board::CHANNELS];
+  board::Output off_ = {};  // all low, until the drivers are known
   wire::Configure settings_ = {};
   uint32_t period_us_ = 0;
 
   State state_ = State::IDLE;
   Plan plan_ = Plan::HOLD;
   Schedule::Entry planned_ = {};  // the command, if that is the plan
-  int16_t duty_ = 0;              // in force since the last tick
+  Duties duties_ = {};            // in force since the last tick
   uint32_t ticks_left_ = 0;       // until the watchdog cuts the output
   uint8_t trips_ = 0;             // the status bits that stay set
   bool discarded_ = false;        // a frame was, since the last sample

@@ -14,8 +14,8 @@
 class Drive {
  public:
   Drive() = default;
-  Drive(const wire::Configure& wishes, uint16_t steps)
-      : driver_(wishes.first.driver), options_(wishes.first.options), steps_(steps) {}
+  Drive(const wire::AxisSetup& setup, uint16_t steps)
+      : driver_(setup.driver), options_(setup.options), steps_(steps) {}
 
   board::Pins off() const {
     return options_ & wire::COAST_ON_STOP ? board::Pins{0, 0, false} : at(0);
@@ -44,6 +44,6 @@ class Drive {
   }
 
   wire::Driver driver_ = wire::Driver::PWM_DIR;
-  uint8_t options_ = wire::COAST_ON_STOP;  // with the driver unknown, only all low is safe
+  uint8_t options_ = 0;
   uint16_t steps_ = 0;
 };

@@ -25,8 +25,12 @@ bool Schedule::accept(const wire::Command& command, uint32_t us_since_tick) {
 
   // With no io_delay a command takes effect on arrival, and is on time if it beats the next tick.
   const uint16_t tick = sample + (io_delay_ ? io_delay_ : 1);
-  const int16_t duty = command.duties[0] < -wire::FULL_DUTY ? -wire::FULL_DUTY : command.duties[0];
-  waiting_.push({tick, duty, as_latency(uint32_t(age) * period_us_ + us_since_tick)});
+  Entry entry = {tick, as_latency(uint32_t(age) * period_us_ + us_since_tick), {}};
+  for (uint8_t n = 0; n < board::CHANNELS; ++n) {
+    const int16_t duty = command.duties[n];
+    entry.duties.axes[n] = duty < -wire::FULL_DUTY ? -wire::FULL_DUTY : duty;
+  }
+  waiting_.push(entry);
   promote();
   return true;
 }

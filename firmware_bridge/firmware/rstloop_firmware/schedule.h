@@ -1,8 +1,12 @@
 // The commands that wait for their ticks. Ticks wrap at 16 bits, so only differences count.
 #pragma once
 
-#include "messages.h"
+#include "board.h"
 #include "ring.h"
+
+struct Duties {
+  int16_t axes[board::CHANNELS];
+};
 
 class Schedule {
  public:
@@ -10,8 +14,8 @@ class Schedule {
 
   struct Entry {
     uint16_t tick;  // at which it is on time
-    int16_t duty;
     uint16_t latency_us;
+    Duties duties;
   };
 
   void restart(uint8_t io_delay, uint32_t period_us);
