@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 import click
 
+from rstloop.cli.options import axis_option
 from rstloop.cli.output import examples, json_option, print_json, print_table
 
 if TYPE_CHECKING:
@@ -41,6 +42,7 @@ def _frequencies(_context: click.Context, _option: click.Parameter, text: str) -
 @click.argument("controllers", nargs=-1, required=True, metavar="CONTROLLER...")
 @against_option
 @rig_option
+@axis_option
 @click.option(
     "--omega",
     default="",
@@ -53,6 +55,7 @@ def command(
     controllers: tuple[str, ...],
     against: str | None,
     rig: str | None,
+    axis: str | None,
     omega: list[float],
     as_json: bool,
 ) -> None:
@@ -63,7 +66,7 @@ def command(
     """
     from rstloop.design.files.checking import check_files
 
-    checks = check_files(controllers, against=against, rig=rig, omega=omega)
+    checks = check_files(controllers, against=against, rig=rig, omega=omega, axis=axis)
     passed = all(check.passed for check in checks)
     if not as_json:
         show(*checks)

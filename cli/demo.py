@@ -37,7 +37,7 @@ def command(lockstep: bool, as_json: bool) -> None:
         say("Only Linux runs a loop on a serial port, so this run has none.")
         run = simulate(rst, rig, REFERENCE, DURATION)
     save_plot(run, PLOT, TITLE)
-    show_summary(run.summary, None, as_json, plot=PLOT)
+    show_summary(run.summary, run.rows[:0], as_json, plot=PLOT)
     if not as_json:
         click.echo(f"{verdict(run)}\nThe plot is in {PLOT}.")
     if run.trip:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from rstloop.cli.check import rig_option, show
-from rstloop.cli.options import writes
+from rstloop.cli.options import axis_option, writes
 from rstloop.cli.output import examples, json_option, print_json, print_table, say
 
 if TYPE_CHECKING:
@@ -35,8 +35,11 @@ _MOST_SHOWN = 12  # coefficients; a long dead time has hundreds
     help="Write the controller, with all of its digits, to this file.",
 )
 @rig_option
+@axis_option
 @json_option
-def command(name: str, output: Path | None, rig: str | None, as_json: bool) -> None:
+def command(
+    name: str, output: Path | None, rig: str | None, axis: str | None, as_json: bool
+) -> None:
     """Design a controller, and check the loop that it makes.
 
     DESIGN is a design file, or the name of a shipped one. The exit status is 1 if the loop is
@@ -46,7 +49,7 @@ def command(name: str, output: Path | None, rig: str | None, as_json: bool) -> N
     from rstloop.design import load_design
     from rstloop.design.analysis.check import check
 
-    loaded = Rig.load(rig) if rig else None
+    loaded = Rig.load(rig).axis(axis) if rig else None
     design = load_design(name)
     checked = check(design, rig=loaded)
     if output:

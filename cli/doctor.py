@@ -16,10 +16,13 @@ _QUESTION = "Pulse the motor gently each way, to check its wiring? It must be fr
 @click.command("doctor", epilog=examples("rstloop doctor", "rstloop doctor --rig uno --pulse"))
 @click.option("--rig", metavar="RIG", help="Also measure this rig's link. Nothing moves.")
 @options.port_option
+@options.axis_option
 @click.option("--pulse", is_flag=True, help="Also turn the motor briefly, to check its wiring.")
 @options.lockstep_option
 @json_option
-def command(rig: str | None, port: str | None, pulse: bool, lockstep: bool, as_json: bool) -> None:
+def command(
+    rig: str | None, port: str | None, axis: str | None, pulse: bool, lockstep: bool, as_json: bool
+) -> None:
     """Check the computer, the link and the motor.
 
     It says which period and io_delay the rig can hold.
@@ -28,7 +31,7 @@ def command(rig: str | None, port: str | None, pulse: bool, lockstep: bool, as_j
 
     if pulse and not rig:
         raise InputError("--pulse needs a rig, for its limits and its driver.", "Give --rig.")
-    loaded = options.load_rig(rig or ("sim" if str(port).startswith("sim") else "uno"), port)
+    loaded = options.load_rig(rig or ("sim" if str(port).startswith("sim") else "uno"), port, axis)
     found: list[Diagnosis] = []
 
     def report(*diagnoses: Diagnosis) -> None:
@@ -41,15 +44,16 @@ def command(rig: str | None, port: str | None, pulse: bool, lockstep: bool, as_j
     from rstloop.workbench.doctor.rig import examine_link, examine_motor, examine_ports
 
     warnings.filterwarnings("ignore", "running without")  # said above
-    survey = None
+    survey, driven = None, loaded.channels if loaded.axes else [loaded]
     if rig or port:
-        diagnoses, survey = examine_link(loaded, lockstep)
+        diagnoses, survey = examine_link(driven[0], lockstep)
         report(*diagnoses)
     else:
         report(examine_ports())
     can_ask = rig and sys.stdin.isatty() and not as_json
     if survey and (pulse or (can_ask and click.confirm(_QUESTION, err=True))):
-        report(examine_motor(loaded, lockstep))
+        for each in driven:  # one at a time, so that a pair of crossed wires shows
+            report(examine_motor(each, lockstep))
 
     if as_json:
         choices = survey.choices() if survey else []

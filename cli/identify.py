@@ -28,6 +28,7 @@ _PICTURES = (".png", ".svg", ".pdf")
     "--u-value", type=float, metavar="X", help="In place of --u: a constant input, from rest."
 )
 @click.option("--y", metavar="COL", help="The output's column.")
+@click.option("--axis", metavar="NAME", help="In the log of several axes, the one to fit.")
 @click.option("--time", metavar="COL", help="The time's column.")
 @click.option(
     "--time-unit",

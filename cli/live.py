@@ -12,8 +12,9 @@ from rstloop.cli.signals import stop_signals_write_to
 from rstloop.errors import warn
 
 if TYPE_CHECKING:
+    from rstloop.runtime.compiled.jit import Records
     from rstloop.runtime.loop import Loop
-    from rstloop.runtime.run import Sample, Summary
+    from rstloop.runtime.run import Summary
 
 
 def run_to_the_end(
@@ -22,7 +23,8 @@ def run_to_the_end(
     """Until its duration is over, a guard trips or a signal comes. `serving` spans the run."""
     with contextlib.closing(loop):
         loop.connect()
-        say(f"Running {loop.rst.name} on {loop.device.board} at {loop.device.port}.")
+        sets = ", ".join(f"{axis.rst.name} ({name})" for name, axis in loop.axes.items())
+        say(f"Running {sets or loop.rst.name} on {loop.device.board} at {loop.device.port}.")
         with stop_signals_write_to(loop.wake_fd), serving:
             loop.start(accept_new_zero=accept_new_zero)
             while not loop.wait(0.2):
@@ -33,11 +35,12 @@ def run_to_the_end(
 
 def _show_status(loop: "Loop") -> None:
     if sys.stderr.isatty():
-        now, summary = loop.latest, loop.summary
-        _overwrite_line(
-            f"t {now.t:7.1f} s   uc {now.uc:9.3f}   y {now.y:9.3f}   u {now.u:6.2f}   "
-            f"late {summary.late}   Ctrl-C stops"
-        )
+        for now in loop.recent(1):
+            signals = "   ".join(f"{name} {now[f'{name}.y']:9.3f}" for name in loop.axes)
+            signals = signals or f"uc {now.uc:9.3f}   y {now.y:9.3f}   u {now.u:6.2f}"
+            _overwrite_line(
+                f"t {now.t:7.1f} s   {signals}   late {loop.summary.late}   Ctrl-C stops"
+            )
 
 
 def _overwrite_line(text: str) -> None:
@@ -48,7 +51,7 @@ def _overwrite_line(text: str) -> None:
             )
 
 
-def show_summary(summary: "Summary", last: "Sample | None", as_json: bool, **more: object) -> None:
+def show_summary(summary: "Summary", rows: "Records", as_json: bool, **more: object) -> None:
     if summary.miscounts:
         warn(
             f"the encoder skipped a state in {summary.miscounts} samples, so counts were lost.",
@@ -68,7 +71,14 @@ def show_summary(summary: "Summary", last: "Sample | None", as_json: bool, **mor
                 f"Sample to command: median {latency['p50']} µs, "
                 f"99% within {latency['p99']} µs, at most {latency['max']} µs."
             )
-        if last:
-            click.echo(
-                f"At {last.t:g} s: reference {last.uc:.6g}, output {last.y:.6g}, u {last.u:.3g}."
-            )
+        _show_last_row(rows)
+
+
+def _show_last_row(rows: "Records") -> None:
+    from rstloop.files.log import axes_in, column
+
+    for last in rows[-1:]:
+        for axis in axes_in(rows.dtype.names or ()) or [""]:
+            uc, y, u = (last[column(axis, name)] for name in ("uc", "y", "u"))
+            when = f"At {last['t']:g} s" + f", {axis}" * bool(axis)
+            click.echo(f"{when}: reference {uc:.6g}, output {y:.6g}, u {u:.3g}.")

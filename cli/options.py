@@ -35,14 +35,20 @@ rig_option = click.option(
 port_option = click.option(
     "--port", metavar="PORT", help="In place of the rig's: a path, auto, sim or sim:uno."
 )
+axis_option = click.option(
+    "--axis", metavar="NAME", help="Of a rig that has several axes, the one to work on."
+)
 lockstep_option = click.option(
     "--lockstep", is_flag=True, help="Run a simulated rig exactly, and as fast as it can go."
 )
 reference_option = click.option(
     "--reference",
+    "references",
     metavar="X",
+    multiple=True,
     help='A value such as 100 or "60 rpm", a CSV file, or a shape: step:V,at=S  '
-    "square:V,period=S  sine:V,period=S  trapezoid:V,ramp=S,hold=S.  By default, stay still.",
+    "square:V,period=S  sine:V,period=S  trapezoid:V,ramp=S,hold=S.  By default, stay still. "
+    "With axes, give AXIS=X for each.",
 )
 log_option = click.option(
     "--log", metavar="CSV", callback=writes("log"), help="Write every sample to a new file."
@@ -52,8 +58,9 @@ socket_option = click.option(
 )
 
 
-def load_rig(name: str, port: str | None) -> "Rig":
+def load_rig(name: str, port: str | None, axis: str | None = None) -> "Rig":
     from rstloop.rig import Rig
 
     rig = Rig.load(name)
-    return rig.replace(port=port) if port else rig
+    rig = rig.replace(port=port) if port else rig
+    return rig if axis is None else rig.axis(axis)

@@ -12,11 +12,13 @@ from rstloop.cli.output import examples, json_option
     epilog=examples(
         "rstloop run position --rig sim --reference '90 deg' --duration 2 --log turn.csv",
         "rstloop run speed.toml --rig my.rig.toml --reference square:60rpm,period=4",
+        "rstloop run --rig robot --reference left=60rpm --reference right=-30rpm",
     ),
 )
-@click.argument("controller", required=False)
+@click.argument("controllers", metavar="[CONTROLLER]...", nargs=-1)
 @options.rig_option
 @options.port_option
+@options.axis_option
 @options.reference_option
 @click.option("--duration", metavar="S", type=float, help="Seconds. By default, until stopped.")
 @options.log_option
@@ -27,10 +29,11 @@ from rstloop.cli.output import examples, json_option
 )
 @json_option
 def command(
-    controller: str | None,
+    controllers: tuple[str, ...],
     rig: str,
     port: str | None,
-    reference: str | None,
+    axis: str | None,
+    references: tuple[str, ...],
     duration: float | None,
     log: str | None,
     lockstep: bool,
@@ -41,16 +44,17 @@ def command(
     """Run a controller on a rig.
 
     CONTROLLER is a controller file, a design file or a shipped name. Without it, the variable
-    RSTLOOP_CONTROLLER chooses, and then the rig's `controller` key.
+    RSTLOOP_CONTROLLER chooses, and then the rig's `controller` key. On a rig with axes it is for
+    all of them, and AXIS=CONTROLLER is for one.
     """
     from rstloop.runtime.loop import Loop
-    from rstloop.workbench.choosing import choose_controller
+    from rstloop.workbench.choosing import choose_controllers, choose_references
     from rstloop.workbench.remote.server import serving
 
-    loaded = options.load_rig(rig, port)
-    rst = choose_controller(controller, loaded)
+    loaded = options.load_rig(rig, port, axis)
+    rst, reference = choose_controllers(controllers, loaded), choose_references(references, loaded)
     loop = Loop(rst, loaded, reference=reference, duration=duration, log=log, lockstep=lockstep)
     run_to_the_end(loop, serving(loop, socket), accept_new_zero)
-    show_summary(loop.summary, loop.latest if loop.summary.samples else None, as_json)
+    show_summary(loop.summary, loop.recent(1), as_json)
     if loop.trip:
         raise loop.trip

@@ -11,12 +11,13 @@ from rstloop.cli.output import examples, say
 
 @click.command(
     epilog=examples(
-        "rstloop service speed.toml --rig my.rig.toml --reference 60rpm -o rstloop.service"
+        "rstloop service speed.toml --rig my.rig.toml --reference 60rpm -o rstloop.service",
+        "rstloop service --rig robot.rig.toml -o rstloop.service",
     )
 )
-@click.argument("controller")
+@click.argument("controllers", metavar="[CONTROLLER]...", nargs=-1)
 @click.option("--rig", metavar="RIG", required=True, help="The rig to run it on.")
-@click.option("--reference", metavar="X", help="As for `rstloop run`.")
+@click.option("--reference", "references", metavar="X", multiple=True, help="As for `rstloop run`.")
 @click.option("--user", metavar="NAME", help="Who runs it: you, by default. Never root.")
 @click.option(
     "-o",
@@ -26,16 +27,22 @@ from rstloop.cli.output import examples, say
     help="Write it here, instead of printing it.",
 )
 def command(
-    controller: str, rig: str, reference: str | None, user: str | None, output: str | None
+    controllers: tuple[str, ...],
+    rig: str,
+    references: tuple[str, ...],
+    user: str | None,
+    output: str | None,
 ) -> None:
     """Make a systemd unit that runs a controller from boot, with real-time rights.
 
-    It installs nothing. After a trip, the service stays stopped until it is started again.
+    Without a CONTROLLER, each start takes RSTLOOP_CONTROLLER from /etc/default/rstloop, or else the
+    rig's own. It installs nothing. After a trip, the service stays stopped until it is
+    started again.
     """
     from rstloop.files.text import write_atomically
     from rstloop.workbench.service import service_unit
 
-    unit = service_unit(controller, rig, reference=reference, user=user)
+    unit = service_unit(controllers, rig, reference=references, user=user)
     if not output:
         click.echo(unit, nl=False)
         return

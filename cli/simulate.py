@@ -11,8 +11,9 @@ from rstloop.cli.output import examples, json_option
     "simulate",
     epilog=examples("rstloop simulate position --rig sim --reference 30 --duration 1 --plot a.png"),
 )
-@click.argument("controller", required=False)
+@click.argument("controllers", metavar="[CONTROLLER]...", nargs=-1)
 @options.rig_option
+@options.axis_option
 @options.reference_option
 @click.option("--duration", metavar="S", type=float, default=2.0, show_default=True)
 @options.log_option
@@ -24,9 +25,10 @@ from rstloop.cli.output import examples, json_option
 )
 @json_option
 def command(
-    controller: str | None,
+    controllers: tuple[str, ...],
     rig: str,
-    reference: str | None,
+    axis: str | None,
+    references: tuple[str, ...],
     duration: float,
     log: str | None,
     plot: str | None,
@@ -38,16 +40,17 @@ def command(
     """
     from rstloop.files.log import side_file
     from rstloop.hil_tests.in_process import simulate
-    from rstloop.workbench.choosing import choose_controller
+    from rstloop.workbench.choosing import choose_controllers, choose_references
 
     if log and plot:
         options.reserve(side_file(log), "log")
-    loaded = options.load_rig(rig, None)
-    run = simulate(choose_controller(controller, loaded), loaded, reference, duration, log=log)
+    loaded = options.load_rig(rig, None, axis)
+    rst, reference = choose_controllers(controllers, loaded), choose_references(references, loaded)
+    run = simulate(rst, loaded, reference, duration, log=log)
     if plot:
         from rstloop.hil_tests.plot import save_plot
 
         save_plot(run, plot, "Simulated")
-    show_summary(run.summary, run.rows[-1] if len(run.rows) else None, as_json)
+    show_summary(run.summary, run.rows, as_json)
     if run.trip:
         raise run.trip

@@ -22,10 +22,12 @@ def show_status(status: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(status)
         return
-    state = "swapping from" if status["swapping"] else "running"
-    click.echo(f"{state if status['running'] else 'stopped'} {status['controller']}")
-    if now := status["latest"]:
-        click.echo(
-            f"t {now['t']:.3f} s   uc {now['uc']:.6g}   y {now['y']:.6g}   u {now['u']:.3g}   "
-            f"late {status['late']} of {status['samples']}"
-        )
+    for name, axis in status.get("axes", {"": status}).items():
+        state = "swapping from" if axis["swapping"] else "running"
+        whose = f"{name}: " * bool(name)
+        click.echo(f"{whose}{state if status['running'] else 'stopped'} {axis['controller']}")
+        if now := axis["latest"]:
+            click.echo(
+                f"t {now['t']:.3f} s   uc {now['uc']:.6g}   y {now['y']:.6g}   u {now['u']:.3g}   "
+                f"late {status['late']} of {status['samples']}"
+            )

@@ -2,23 +2,25 @@
 
 import click
 
-from rstloop.cli.options import socket_option
+from rstloop.cli.options import axis_option, socket_option
 from rstloop.cli.output import examples, json_option, print_json
 
 
 @click.command("swap", epilog=examples("rstloop swap gentle.controller.toml"))
 @click.argument("controller")
+@axis_option
 @socket_option
 @json_option
-def command(controller: str, socket: str | None, as_json: bool) -> None:
+def command(controller: str, axis: str | None, socket: str | None, as_json: bool) -> None:
     """Change the running loop's controller, without a bump.
 
     It needs the same period, io_delay and measure. If it is refused, the old one goes on.
     """
     from rstloop.workbench.remote.client import RemoteRun
 
-    status = RemoteRun(socket).swap(controller)
+    status = RemoteRun(socket).swap(controller, axis)
     if as_json:
         print_json(status)
     else:
-        click.echo(f"{controller} is taking over from {status['controller']}.")
+        running = status.get("axes", {}).get(axis, status)
+        click.echo(f"{controller} is taking over from {running['controller']}.")

@@ -28,6 +28,7 @@ if TYPE_CHECKING:
 )
 @click.option("--rig", metavar="RIG", help="Run on this rig instead, which may be a real one.")
 @options.port_option
+@options.axis_option
 @click.option(
     "--junit",
     metavar="XML",
@@ -48,6 +49,7 @@ def command(
     controllers: tuple[str, ...],
     rig: str | None,
     port: str | None,
+    axis: str | None,
     junit: str | None,
     failures: Path,
     as_json: bool,
@@ -67,7 +69,7 @@ def command(
         trial
         for file in files
         for controller in controllers or [None]
-        for trial in load_trials(file, controller, other_rig, port)
+        for trial in load_trials(file, controller, other_rig, port, axis)
     ]
     if all(trial.skip for trial in trials):
         raise InputError(f"nothing can run: {trials[0].skip}.", "Leave out --rig and --port.")

@@ -1,7 +1,7 @@
 from .analysis.check import check
 from .analysis.margins import margins
 from .export.header import export_header
-from .files.loading import load_controller, load_design
+from .files.loading import load_controller, load_controllers, load_design
 from .methods.bandwidth.fastest import fastest
 from .methods.bandwidth.knob import Unreachable, for_bandwidth, suggest_period
 from .methods.model_following import Model
@@ -40,6 +40,7 @@ __all__ = [
     "for_bandwidth",
     "general_solution",
     "load_controller",
+    "load_controllers",
     "load_design",
     "margins",
     "pade",

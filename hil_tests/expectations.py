@@ -1,9 +1,9 @@
 """`[expect]`: what a run must do, over all of it or over a window, and whether it did."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import Literal, NamedTuple, Self
+from typing import Any, Literal, NamedTuple, Self
 
 import msgspec
 import numpy as np
@@ -18,6 +18,16 @@ from rstloop.runtime.trips import REASONS
 from rstloop.units import Measure, quantity
 
 _BAND = 0.02
+_FIGURES = (
+    "overshoot_percent",
+    "rise_time",
+    "settling_time",
+    "final_error",
+    "max_error",
+    "following_error",
+    "peak_u",
+)
+_IN_UNITS_OF_Y = ("band", "final_error", "max_error", "following_error")
 _NO_STEP = "the reference does not step here"
 
 
@@ -29,24 +39,33 @@ class Expectation(Table, frozen=True, kw_only=True):
     overshoot_percent: NotNegative | None = None
     rise_time: NotNegative | None = None
     settling_time: NotNegative | None = None
-    band: Positive | str | None = None  # for settling_time. These three are in y's units.
+    band: Positive | str | None = None  # for settling_time. These four are in y's units.
     final_error: NotNegative | str | None = None
     max_error: NotNegative | str | None = None
+    following_error: NotNegative | str | None = None
     peak_u: NotNegative | None = None
     trip: str | None = None
     output: Literal["measured", "true"] = "measured"
+    axis: str | None = None
 
     def check(self) -> None:
         if self.trip is not None and self.trip not in REASONS:
             raise InputError(f'there is no trip "{self.trip}".', suggest(self.trip, REASONS))
         if self.end is not None and self.end <= self.start:
             raise InputError("a window's `to` must be later than its `from`.")
-        if not set(self.to_raw()) - {"from", "to", "band", "output"}:
+        if not (self.trip or self.figures):
             raise InputError("expects nothing.", "Give it a bound, such as final_error.")
+
+    @property
+    def figures(self) -> dict[str, Any]:
+        return {key: most for key in _FIGURES if (most := getattr(self, key)) is not None}
+
+    def of_the_trip(self, axis: str | None) -> "Expectation":
+        return Expectation(start=self.start, end=self.end, trip=self.trip, axis=axis)
 
     def in_si(self, measure: Measure) -> Self:
         """With a number in place of each "2 deg" or "5 rpm"."""
-        given = {key: getattr(self, key) for key in ("band", "final_error", "max_error")}
+        given = {key: getattr(self, key) for key in _IN_UNITS_OF_Y}
         return self.replace(**{k: quantity(x, measure) for k, x in given.items() if x is not None})
 
 
@@ -68,20 +87,27 @@ class Finding:
     wanted: str
     passed: bool
     bounds: tuple[Bound, ...] = ()
+    axis: str | None = None
 
     def __str__(self) -> str:
         return f"{self.what} is {self.measured}, and should be {self.wanted}"
 
 
 def judge(
-    run: Run, expectations: tuple[Expectation, ...], true_y: Floats | None = None
+    run: Run, expectations: tuple[Expectation, ...], true_y: Mapping[str, Floats] | None = None
 ) -> list[Finding]:
-    """A trip that is not expected is a failure. `true_y` is what a perfect sensor would show."""
-    findings = [
-        found
-        for expected in expectations
-        for found in _judge(run, expected, true_y if expected.output == "true" else run.y)
-    ]
+    """A trip that is not expected is a failure.
+
+    `true_y` is what a perfect sensor would show, under each axis's name or else under "".
+    """
+    findings = []
+    for expected in expectations:
+        if expected.trip:
+            findings.append(_judge_trip(run, expected))
+        if expected.figures:
+            axis = run.axis(expected.axis)
+            y = (true_y or {})[expected.axis or ""] if expected.output == "true" else axis.y
+            findings += _judge_figures(axis, expected, y)
     if all(expected.trip is None for expected in expectations):
         trip = run.summary.trip
         findings.insert(0, Finding("trip", _trip_in_words(run), "none", trip is None))
@@ -89,50 +115,58 @@ def judge(
 
 
 def _trip_in_words(run: Run) -> str:
-    return f"{run.summary.trip} at {run.t.max(initial=0):g} s" if run.summary.trip else "none"
+    if not run.summary.trip:
+        return "none"
+    return f"{_of(run.summary.trip, run.summary.trip_axis)} at {run.t.max(initial=0):g} s"
 
 
-def _judge(run: Run, expected: Expectation, y: Floats | None) -> Iterator[Finding]:
-    assert y is not None, "only a simulated rig tells its true output"
-    half = run.rst.period / 2
-    end = math.inf if expected.end is None else expected.end
-    label = f" from {expected.start:g} s" * bool(expected.start) + f" to {end:g} s" * (
-        end < math.inf
-    )
-    if expected.trip:
-        in_time = expected.start - half < run.t.max(initial=0) < end + half
-        passed = run.summary.trip == expected.trip and in_time
-        yield Finding("trip", _trip_in_words(run), expected.trip + label, passed)
+def _of(what: str, axis: str | None) -> str:
+    return f"{what} of {axis}" if axis else what
 
-    # A window leaves out the tick at its end, where the next step may already have come.
-    inside = np.flatnonzero((run.t > expected.start - half) & (run.t < end - half))
+
+def _span(run: Run, expected: Expectation) -> tuple[float, float, str]:
+    """The window's start and end, half a tick early, and its words."""
+    half, start, end = run.rst.period / 2, expected.start, expected.end
+    words = (f" from {start:g} s" if start else "") + (f" to {end:g} s" if end else "")
+    return start - half, (end or math.inf) - half, words
+
+
+def _judge_trip(run: Run, expected: Expectation) -> Finding:
+    (start, end, words), told = _span(run, expected), run.summary
+    in_time = start < run.t.max(initial=0) < end + run.rst.period
+    passed = told.trip == expected.trip and expected.axis in (None, told.trip_axis) and in_time
+    wanted = _of(str(expected.trip), expected.axis) + words
+    return Finding("trip", _trip_in_words(run), wanted, passed)
+
+
+def _judge_figures(run: Run, expected: Expectation, y: Floats) -> Iterator[Finding]:
+    """A window leaves out the tick at its end, where the next step may already have come."""
+    start, end, words = _span(run, expected)
+    inside = np.flatnonzero((run.t > start) & (run.t < end))
     window = _Window(run, y, inside, float(expected.band or 0)) if len(inside) else None
-    for key in (
-        "overshoot_percent",
-        "rise_time",
-        "settling_time",
-        "final_error",
-        "max_error",
-        "peak_u",
-    ):
-        if (most := getattr(expected, key)) is not None:
-            value, bounds = getattr(window, key)(most) if window else ("there are no samples", ())
-            known = not isinstance(value, str)
-            measured = f"{value:.4g}" if known else f"unknown ({value})"
-            what = "true " * (expected.output == "true" and key != "peak_u") + key + label
-            yield Finding(what, measured, f"at most {most:g}", known and value <= most, bounds)
+    for key, most in expected.figures.items():
+        value, bounds = getattr(window, key)(most) if window else ("there are no samples", ())
+        known = not isinstance(value, str)
+        measured = f"{value:.4g}" if known else f"unknown ({value})"
+        what = _of("true " * (expected.output == "true" and key != "peak_u") + key, expected.axis)
+        passed = known and value <= most
+        yield Finding(what + words, measured, f"at most {most:g}", passed, bounds, expected.axis)
 
 
 Measured = tuple[float | str, tuple[Bound, ...]]  # a figure, or why there is none; and its limit
 
 
 class _Window:
-    """Its step goes from the reference before it, or from y at the start, to its last reference."""
+    """Its step goes from the reference before it, or from y at the start, to its last reference.
+
+    With `[motion]`, the reference is the target. Only `following_error` goes by the plan.
+    """
 
     def __init__(self, run: Run, y: Floats, rows: np.ndarray, band: float) -> None:
-        self.t, self.uc, self.y, self.u = run.t[rows], run.uc[rows], y[rows], run.u[rows]
+        self.t, self.uc, self.y, self.u = run.t[rows], run.target[rows], y[rows], run.u[rows]
+        self.plan = run.uc[rows]
         self.span = self.t[0], self.t[-1]
-        self.initial = run.uc[rows[0] - 1] if rows[0] else y[0]
+        self.initial = run.target[rows[0] - 1] if rows[0] else y[0]
         self.step = float(self.uc[-1] - self.initial)
         self.stepped_at = self.t[np.argmax(self.uc != self.initial)]
         self.band = band or _BAND * abs(self.step or self.uc[-1])
@@ -168,6 +202,10 @@ class _Window:
 
     def max_error(self, most: float) -> Measured:
         return float(np.abs(self.uc - self.y).max()), _around("max error", self.t, self.uc, most)
+
+    def following_error(self, most: float) -> Measured:
+        bounds = _around("following error", self.t, self.plan, most)
+        return float(np.abs(self.plan - self.y).max()), bounds
 
     def peak_u(self, most: float) -> Measured:
         bounds = Bound("peak u", "u", self.span, [most] * 2), Bound("", "u", self.span, [-most] * 2)

@@ -1,20 +1,23 @@
 """`SimulatedRig`: a rig to write tests against, with short names for everything."""
 
-from collections.abc import Sequence
-from typing import Any, Self
+import os
+from collections.abc import Mapping, Sequence
+from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from rstloop.design.files.loading import load_controller
-from rstloop.files.log import DEVICE_COLUMNS
+from rstloop.design.files.loading import load_controller, load_controllers
+from rstloop.errors import InputError
 from rstloop.files.text import PathLike
 from rstloop.firmware_bridge.simulator.dynamics import PlantModel
-from rstloop.hil_tests.in_process import simulate
+from rstloop.hil_tests.in_process import simulate, truth_table
 from rstloop.rig import Rig
-from rstloop.rst import RST
+from rstloop.rst import RST, SetLike, as_set
 from rstloop.runtime.attributes import CheckedAttributes
-from rstloop.runtime.reference import Reference
+from rstloop.runtime.reference import References
 from rstloop.runtime.run import Run
+
+Named: TypeAlias = SetLike | PathLike  # a set, a design, or the name of its file
 
 
 class SimulatedRig(CheckedAttributes):
@@ -38,36 +41,48 @@ class SimulatedRig(CheckedAttributes):
     def rig(self, rig: Rig) -> None:
         self._rig = rig
 
-    def fault(self, kind: str, at: float, **settings: float) -> Self:
+    def fault(self, kind: str, at: float, **settings: float | str) -> Self:
         """Add a `[[fault]]` to the runs that follow."""
         self.rig = self.rig.replace(faults=[*self.rig.faults, {"kind": kind, "at": at, **settings}])
         return self
 
     def run(
         self,
-        controller: RST | PathLike,
-        reference: Reference,
+        controller: Named | Mapping[str, Named] | None,
+        reference: References,
         duration: float,
-        swaps: Sequence[tuple[float, RST | PathLike]] = (),
+        swaps: Sequence[tuple[float, Named] | tuple[float, Named, str]] = (),
     ) -> Run:
-        """Run in lock-step, from the start. An exception in the model is raised here."""
+        """Run in lock-step, from the start. An exception in the model is raised here.
+
+        With axes, `controller` and `reference` may each have one under every name, and a swap ends
+        in its axis's name. If `controller` is None, it is the rig's own.
+        """
         self._truth = []
         return simulate(
-            _loaded(controller),
+            self._sets(controller),
             self.rig,
             reference,
             duration,
-            swaps=[(at, _loaded(following)) for at, following in swaps],
+            swaps=[(at, _loaded(rst), axis[0] if axis else None) for at, rst, *axis in swaps],
             model=self._model() if self._model else None,
             on_row=self._truth.append,
         )
 
+    def _sets(self, given: Named | Mapping[str, Named] | None) -> RST | dict[str, RST]:
+        if isinstance(given, Mapping):
+            return {name: _loaded(each) for name, each in given.items()}
+        if given is None and self.rig.axes:
+            return load_controllers(self.rig)
+        if not (given := given or self.rig.controller):
+            raise InputError("the rig names no controller.", "Give one in place of None.")
+        return _loaded(given)
+
     @property
     def truth(self) -> np.recarray[Any, Any]:
         """The device's own log of the last run: the true `t`, `y`, `u` and `position`."""
-        rows = np.array(list(map(tuple, self._truth)), [(name, float) for name in DEVICE_COLUMNS])
-        return rows.view(np.recarray)
+        return truth_table(self.rig, self._truth)
 
 
-def _loaded(controller: RST | PathLike) -> RST:
-    return controller if isinstance(controller, RST) else load_controller(controller)
+def _loaded(given: Named) -> RST:
+    return load_controller(given) if isinstance(given, str | os.PathLike) else as_set(given)

@@ -4,12 +4,16 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, TypeAlias
 
+import numpy as np
+
 from rstloop.errors import require
+from rstloop.files.log import Rows
 from rstloop.files.text import PathLike
 from rstloop.firmware_bridge import protocol
 from rstloop.firmware_bridge.configuration import negotiate
 from rstloop.firmware_bridge.simulator.device import SimulatedDevice
 from rstloop.firmware_bridge.simulator.dynamics import PlantModel as PlantModel
+from rstloop.firmware_bridge.simulator.truth import device_columns
 from rstloop.rig import Rig
 from rstloop.rst import SetLike
 from rstloop.runtime.compiled.cycle import GRACE
@@ -71,6 +75,12 @@ def simulate(
         finally:
             recorder.close()
     return recorder.run()
+
+
+def truth_table(rig: Rig, rows: Sequence[Sequence[float]]) -> Rows:
+    """The rows that `on_row` was given, with the names of their columns."""
+    columns = [(name, float) for name in device_columns(rig.whole)]
+    return np.array(list(map(tuple, rows)), columns).view(np.recarray)
 
 
 def _ask(device: SimulatedDevice, question: protocol.Message) -> Any:

@@ -3,20 +3,32 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
 from rstloop.algebra.poly import Floats
 from rstloop.files.text import PathLike
 from rstloop.hil_tests.traces import Traces
-from rstloop.plotting import BLUE, GREEN, GREY, ORANGE, RED, add_legend, draw, panels, save_figure
+from rstloop.plotting import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    add_legend,
+    as_label,
+    draw,
+    panels,
+    save_figure,
+)
 
 if TYPE_CHECKING:  # both bring numba, which a page about a controller need not wait for
-    from rstloop.hil_tests.expectations import Bound
+    from rstloop.hil_tests.expectations import Finding
     from rstloop.runtime.run import Run
 
 _PREDICTED = "#f2b56b"
@@ -24,54 +36,72 @@ _EVENT_COLOURS = {"saturated": ORANGE, "late": RED, "lost": "#111111"}
 
 
 def save_plot(
-    run: Run, path: PathLike, title: str, bounds: Sequence[Bound] = (), true_y: Floats | None = None
+    run: Run,
+    path: PathLike,
+    title: str,
+    broken: Sequence[Finding] = (),
+    true_y: Mapping[str, Floats] | None = None,
 ) -> None:
     """With its trips, the bounds that it broke, and what a perfect sensor would have shown."""
-    figure = plot_traces(Traces.of_run(run))
-    output, _, command = figure.axes[:3]
-    if true_y is not None:
-        draw(output, run.t, true_y, color=GREEN, linewidth=1.4, label="true output")
-    for bound in bounds:
-        axes = output if bound.signal == "y" else command
-        axes.plot(bound.t, bound.values, "-.", color=RED, label=bound.label)
-    for time, reason in zip(run.trip_times, (a.trip for a in run.armings if a.trip), strict=True):
-        output.axvline(time, color="black", label=f"trip: {reason}")
-    output.set_title(title, parse_math=False)
+    names = list(run.axes) or [""]
+    figure = plot_traces(Traces.of_each_axis(run))
+    for number, name in enumerate(names):
+        output, _, command = figure.axes[number :: len(names)][:3]
+        if true_y:
+            draw(output, run.t, true_y[name], color=GREEN, linewidth=1.4, label="true output")
+        for bound in (b for found in broken if (found.axis or "") == name for b in found.bounds):
+            axes = output if bound.signal == "y" else command
+            axes.plot(bound.t, bound.values, "-.", color=RED, label=bound.label)
+        for time, arming in zip(run.trip_times, (a for a in run.armings if a.trip), strict=True):
+            whose = f" of {arming.trip_axis}" if arming.trip_axis else ""
+            output.axvline(time, color="black", label=f"trip: {arming.trip}{whose}")
+    figure.suptitle(title, parse_math=False)
     add_legend(figure)
     save_figure(figure, path)
 
 
-def plot_traces(traces: Traces, start: float = -math.inf, end: float = math.inf) -> Figure:
-    part = (traces.t >= start) & (traces.t <= end)
-    t, heights = traces.t[part], [3, 1.2, 2, 0.7] if traces.events else [3, 1.2, 2]
-    figure, all_axes = panels((11, 6.2), len(heights), sharex=True, height_ratios=heights)
-    output, error, command = all_axes[:3]
+def plot_traces(axes: Sequence[Traces], start: float = -math.inf, end: float = math.inf) -> Figure:
+    """A column of panels for each axis."""
+    heights = [3, 1.2, 2, 0.7] if axes[0].events else [3, 1.2, 2]
+    size = max(11, 4.5 * len(axes)), 6.2
+    figure, grid = panels(size, len(heights), len(axes), sharex=True, height_ratios=heights)
+    for number, traces in enumerate(axes):
+        _draw_axis(grid[number :: len(axes)], traces, (traces.t >= start) & (traces.t <= end))
+    figure.align_ylabels()
+    add_legend(figure)
+    return figure
+
+
+def _draw_axis(column: list[Axes], traces: Traces, part: NDArray[np.bool_]) -> None:
+    t, (output, error, command) = traces.t[part], column[:3]
 
     def trace(axes: Axes, values: Floats, **style: object) -> None:
         draw(axes, t, values[part], **style)
 
-    if traces.predicted:
-        y, u = traces.predicted
-        wide = {"color": _PREDICTED, "linewidth": 3.5, "label": "predicted"}
-        trace(output, y, **wide)
-        trace(command, u, drawstyle="steps-post", **wide)
+    wide = {"color": _PREDICTED, "linewidth": 3.5}
+    expected, whose = traces.uc, "uc"
+    if traces.target is not None:
+        whose = "plan"
+        trace(output, traces.uc, label="plan", **wide)
+    elif traces.predicted:
+        expected, whose = traces.predicted[0], "predicted"
+        trace(output, expected, label="predicted", **wide)
+        trace(command, traces.predicted[1], drawstyle="steps-post", **wide)
+    asked, label = (traces.uc, "reference") if traces.target is None else (traces.target, "target")
     trace(output, traces.y, color=BLUE, linewidth=1, label="measured")
-    trace(output, traces.uc, color=GREY, linestyle=":", drawstyle="steps-post", label="reference")
+    trace(output, asked, color=GREY, linestyle=":", drawstyle="steps-post", label=label)
     trace(command, traces.u, color=BLUE, linewidth=1, drawstyle="steps-post")
-    expected = traces.predicted[0] if traces.predicted else traces.uc
     trace(error, traces.y - expected, color=BLUE, linewidth=0.8)
     _draw_limits(command, traces.limits)
     if traces.events:
-        _draw_events(all_axes[3], t, {name: t[at[part]] for name, at in traces.events.items()})
+        _draw_events(column[3], t, {name: t[at[part]] for name, at in traces.events.items()})
 
+    output.set_title(as_label(traces.axis))
     output.set_ylabel(f"y ({traces.unit})" if traces.unit else "y")
-    error.set_ylabel("y − predicted" if traces.predicted else "y − uc")
+    error.set_ylabel(f"y − {whose}")
     command.set_ylabel("u")
     output.margins(x=0.005)
-    all_axes[-1].set_xlabel("time (s)")
-    figure.align_ylabels()
-    add_legend(figure)
-    return figure
+    column[-1].set_xlabel("time (s)")
 
 
 def _draw_limits(axes: Axes, limits: tuple[float, ...]) -> None:

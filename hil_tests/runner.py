@@ -10,11 +10,11 @@ import numpy as np
 
 from rstloop.algebra.poly import Floats
 from rstloop.errors import DeviceError, Refused, located
-from rstloop.files.log import DEVICE_COLUMNS
+from rstloop.files.log import Rows
 from rstloop.files.text import PathLike, cannot_write
 from rstloop.firmware_bridge.ports import on_linux
 from rstloop.hil_tests.expectations import Finding, judge
-from rstloop.hil_tests.in_process import simulate
+from rstloop.hil_tests.in_process import simulate, truth_table
 from rstloop.hil_tests.scenario import Trial, load_trials
 from rstloop.rig import Rig
 from rstloop.runtime.loop import Loop
@@ -65,29 +65,31 @@ def run_trial(trial: Trial, failures_folder: Path | None = None) -> Outcome:
     return outcome
 
 
-def _run(trial: Trial) -> tuple[Run, Floats | None]:
-    """The run, and the machine's true output if that is to be judged."""
+def _run(trial: Trial) -> tuple[Run, dict[str, Floats]]:
+    """The run, and the machines' true outputs if those are to be judged."""
     rst, rig, reference, duration = trial.rst, trial.rig, trial.reference, trial.duration
     if any(expected.output == "true" for expected in trial.expectations):
-        truth: list[list[float]] = []
-        run = simulate(rst, rig, reference, duration, swaps=trial.swaps, on_row=truth.append)
-        return run, _true_output(run, truth)
+        rows: list[list[float]] = []
+        run = simulate(rst, rig, reference, duration, swaps=trial.swaps, on_row=rows.append)
+        truth = truth_table(rig, rows)
+        return run, {name: _true_output(x, truth) for name, x in (run.axes or {"": run}).items()}
     if rig.is_simulated and not on_linux():
-        return simulate(rst, rig, reference, duration, swaps=trial.swaps), None
+        return simulate(rst, rig, reference, duration, swaps=trial.swaps), {}
     loop = Loop(
         rst, rig, reference=reference, duration=duration, keep=True, lockstep=rig.is_simulated
     )
-    for at, following in sorted(trial.swaps, key=lambda swap: swap[0]):
-        loop.swap(following, at)
+    for at, following, axis in sorted(trial.swaps, key=lambda swap: swap[0]):
+        loop.axes.get(axis or "", loop).swap(following, at)
     with loop:
         loop.wait()
         _ = loop.trip  # it is judged, so it needs no warning
-    return loop.as_run(), None
+    return loop.as_run(), {}
 
 
-def _true_output(run: Run, truth: list[list[float]]) -> Floats:
+def _true_output(run: Run, truth: Rows) -> Floats:
     """In the controller's measure, and in the direction that the rig calls forwards."""
-    position = np.array([row[DEVICE_COLUMNS.index("position")] for row in truth])
+    names = truth.dtype.names or ()
+    position: Floats = truth["position" if "position" in names else f"{run.rig.axis_name}.position"]
     miswired = any(fault.kind == "encoder_reversed" and not fault.at for fault in run.rig.faults)
     if run.rig.board.invert_sensor and not miswired:
         position = -position
@@ -98,7 +100,7 @@ def _true_output(run: Run, truth: list[list[float]]) -> Floats:
 
 
 def _keep_evidence(
-    outcome: Outcome, run: Run, true_y: Floats | None, folder: Path
+    outcome: Outcome, run: Run, true_y: dict[str, Floats], folder: Path
 ) -> tuple[Path, Path]:
     from rstloop.hil_tests.plot import save_plot  # slow to import, and most runs are never plotted
 
@@ -111,6 +113,6 @@ def _keep_evidence(
     name = next(name for name in names if not any(folder.glob(f"{name}.*")))
     log, plot = folder / f"{name}.csv", folder / f"{name}.png"
     run.save(log)
-    broken = [bound for found in outcome.findings if not found.passed for bound in found.bounds]
+    broken = [found for found in outcome.findings if not found.passed]
     save_plot(run, plot, "\n".join([outcome.name, *outcome.failures[:3]]), broken, true_y)
     return log, plot

@@ -1,10 +1,11 @@
 """The scenario file: a controller on a rig, what happens to them, and what is expected."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, TypeAlias
 
 import msgspec
 
@@ -21,10 +22,13 @@ from rstloop.rst import RST
 from rstloop.runtime.reference import Profile, to_profile
 from rstloop.simulation_settings import Fault
 
+_Reference: TypeAlias = float | str | list[tuple[float, float]]
+
 
 class _Swap(Table, frozen=True, kw_only=True):
     at: NotNegative
     controller: str
+    axis: str | None = None
 
 
 class _Sweep(Table, frozen=True, kw_only=True):
@@ -34,10 +38,10 @@ class _Sweep(Table, frozen=True, kw_only=True):
 
 
 class _ScenarioFile(Table, frozen=True, kw_only=True):
-    controller: str
+    controller: str | dict[str, str] | None = None  # for all the axes, or by name; else the rig's
     rig: str
     duration: Positive
-    reference: float | str | list[tuple[float, float]] | None = None
+    reference: _Reference | dict[str, _Reference] | None = None
     fault: tuple[Fault, ...] = ()
     swap: tuple[_Swap, ...] = ()
     expect: Expectation | tuple[Expectation, ...] = ()
@@ -63,11 +67,11 @@ class Trial:
     """One run that a scenario asks for."""
 
     name: str
-    rst: RST
+    rst: RST | dict[str, RST]
     rig: Rig
-    reference: Profile
+    reference: Profile | dict[str, Profile]
     duration: float
-    swaps: tuple[tuple[float, RST], ...]
+    swaps: tuple[tuple[float, RST, str | None], ...]
     expectations: tuple[Expectation, ...]
     skip: str = ""  # why it cannot run on this rig
 
@@ -86,6 +90,7 @@ def load_trials(
     controller: PathLike | None = None,
     rig: Rig | None = None,
     port: str | None = None,
+    axis: str | None = None,
 ) -> list[Trial]:
     """One trial, or one for each plant of a sweep. The arguments replace the file's own."""
     path = locate(scenario, "scenario")
@@ -94,49 +99,105 @@ def load_trials(
         refuse_other_kind(raw, "scenario")
         file: _ScenarioFile = convert(raw, _ScenarioFile, path.parent)
 
-        def beside(name: str) -> Path:
-            return locate(name, "controller", "design", folder=path.parent)
-
-        rst = load_controller(controller or beside(file.controller))
         rig = rig or Rig.load(locate(file.rig, "rig", folder=path.parent))
         rig = rig.replace(port=port or rig.port)
-        swaps = tuple((swap.at, load_controller(beside(swap.controller))) for swap in file.swap)
-        if isinstance(file.reference, list):
-            times, values = zip(*file.reference, strict=True) if file.reference else ((), ())
-            reference = Profile.points(times, values)
-        else:
-            reference = to_profile(file.reference, rst.measure, rst.period, path.parent)
+        rig = rig if axis is None else rig.axis(axis)
+        own = _controller_files(file, rig, path.parent, needed=not controller or bool(file.sweep))
+        load = cache(load_controller)
+        sets = {name: load(os.fspath(controller or own[name])) for name in _axes(rig)}
+        swaps = tuple(
+            (swap.at, load(_locate(swap.controller, path.parent)), rig.axis(swap.axis).axis_name)
+            for swap in file.swap
+        )
+        given = _by_axis(file.reference, rig, "reference")
+        profiles = {name: _profile(given.get(name), sets[name], path.parent) for name in sets}
+        expectations = tuple(_for_each_axis(file.expectations, rig, sets))
 
-        expectations = tuple(expected.in_si(rst.measure) for expected in file.expectations)
         name = path.name.removesuffix(".toml").removesuffix(".scenario")
         name += f" with {Path(controller).name}" if controller else ""
-        skip = ""
-        if not rig.is_simulated and (file.fault or file.sweep):
-            skip = "its faults or its sweep need a simulated rig"
-        elif not rig.is_simulated and any(each.output == "true" for each in expectations):
-            skip = "only a simulated rig tells its true output"
+        skip = _why_skipped(file, rig)
         rig = rig.replace(faults=rig.faults + file.fault)
-        rigs = (
-            _swept(rig, file.sweep, beside(file.controller))
-            if file.sweep and not skip
-            else [("", rig)]
-        )
+        rigs = _swept(rig, file.sweep, own) if file.sweep and not skip else [("", rig)]
+        rst = sets if rig.axes else sets[rig.axis_name or ""]
+        reference = profiles if rig.axes else profiles[rig.axis_name or ""]
         return [
             Trial(name + label, rst, each, reference, file.duration, swaps, expectations, skip)
             for label, each in rigs
         ]
 
 
-def _swept(rig: Rig, sweep: _Sweep, controller: Path) -> Iterator[tuple[str, Rig]]:
-    design = load_design(controller)
-    if design.uncertainty is None or design.plant is None:
-        raise InputError(f"has a sweep, but {controller} has no [uncertainty] to sweep over.")
-    if rig.simulation.model or not (sweep.corners or sweep.random):
-        raise InputError("a sweep needs corners or random members, and a rig with no model.")
-    members = {
-        "corner": design.uncertainty.corners(design.plant) if sweep.corners else [],
-        "random": design.uncertainty.random_members(design.plant, sweep.random, sweep.seed),
-    }
-    for kind, plants in members.items():
-        for number, plant in enumerate(plants, 1):
-            yield f", {kind} {number}", rig.replace(plant=plant)
+def _axes(rig: Rig) -> dict[str, Rig]:
+    """Those that run. A rig without any is one, whose name is empty."""
+    return rig.axes or {rig.axis_name or "": rig}
+
+
+def _by_axis(given: object, rig: Rig, key: str) -> dict[str, Any]:
+    if not isinstance(given, dict):
+        return {} if given is None else dict.fromkeys(_axes(rig), given)
+    with located(key):
+        return {str(rig.axis(name).axis_name): value for name, value in given.items()}
+
+
+def _locate(controller: str, folder: Path) -> Path:
+    return locate(controller, "controller", "design", folder=folder)
+
+
+def _controller_files(file: _ScenarioFile, rig: Rig, folder: Path, needed: bool) -> dict[str, Path]:
+    named, files = _by_axis(file.controller, rig, "controller"), {}
+    for name, axis in _axes(rig).items() if needed else ():
+        if not (controller := named.get(name, axis.controller)):
+            raise InputError(
+                'the key "controller" is missing' + (f" for {name}." if name else "."),
+                "Give it here, or in the rig.",
+            )
+        files[name] = _locate(controller, folder)
+    return files
+
+
+def _profile(reference: _Reference | None, rst: RST, folder: Path) -> Profile:
+    if not isinstance(reference, list):
+        return to_profile(reference, rst.measure, rst.period, folder)
+    times, values = zip(*reference, strict=True) if reference else ((), ())
+    return Profile.points(times, values)
+
+
+def _for_each_axis(
+    expectations: tuple[Expectation, ...], rig: Rig, sets: Mapping[str, RST]
+) -> Iterator[Expectation]:
+    """Figures that name no axis are expected of all. A trip that names none may be of any."""
+    for expected in expectations:
+        with located("expect"):
+            names = [str(rig.axis(expected.axis).axis_name)] if expected.axis else list(sets)
+        if expected.trip:
+            yield expected.of_the_trip(expected.axis if rig.axes else None)
+        for name in names if expected.figures else ():
+            figures = expected.replace(trip=None, axis=name if rig.axes else None)
+            yield figures.in_si(sets[name].measure)
+
+
+def _why_skipped(file: _ScenarioFile, rig: Rig) -> str:
+    if not rig.is_simulated and (file.fault or file.sweep):
+        return "its faults or its sweep need a simulated rig"
+    if not rig.is_simulated and any(each.output == "true" for each in file.expectations):
+        return "only a simulated rig tells its true output"
+    return ""
+
+
+def _swept(rig: Rig, sweep: _Sweep, controllers: Mapping[str, Path]) -> Iterator[tuple[str, Rig]]:
+    """One axis at a time, while the others keep the rig's own plants."""
+    for name, axis in _axes(rig).items():
+        design = load_design(controllers[name])
+        if design.uncertainty is None or design.plant is None:
+            raise InputError(
+                f"has a sweep, but {controllers[name]} has no [uncertainty] to sweep over."
+            )
+        if rig.simulation.model or axis.simulation.model or not (sweep.corners or sweep.random):
+            raise InputError("a sweep needs corners or random members, and a rig with no model.")
+        members = {
+            "corner": design.uncertainty.corners(design.plant) if sweep.corners else [],
+            "random": design.uncertainty.random_members(design.plant, sweep.random, sweep.seed),
+        }
+        for kind, plants in members.items():
+            for number, plant in enumerate(plants, 1):
+                change = {"axes": {name: {"plant": plant}}} if rig.axes else {"plant": plant}
+                yield f", {name} {kind} {number}".replace("  ", " "), rig.replace(**change)

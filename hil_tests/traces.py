@@ -26,6 +26,8 @@ class Traces:
     predicted: tuple[Floats, Floats] | None = None  # y and u
     limits: tuple[float, ...] = ()
     unit: str = ""
+    target: Floats | None = None  # with [motion], where uc is the plan
+    axis: str = ""
 
     @classmethod
     def of_run(cls, run: Run) -> Traces:
@@ -34,10 +36,20 @@ class Traces:
         events = {"saturated": (run.u <= low + near) | (run.u >= high - near)}
         events |= {name: np.asarray(run.rows[name]) for name in FLAGS}
         unit = {"position": "rad", "speed": "rad/s"}[run.rst.measure] * bool(run.rig.counts_per_rev)
-        return cls(run.t, run.uc, run.y, run.u, events, run.predicted(), (low, high), unit)
+        target = run.target if "target" in (run.rows.dtype.names or ()) else None
+        signals = run.t, run.uc, run.y, run.u
+        return cls(
+            *signals, events, run.predicted(), (low, high), unit, target, run.rig.axis_name or ""
+        )
+
+    @classmethod
+    def of_each_axis(cls, run: Run) -> list[Traces]:
+        return [cls.of_run(axis) for axis in run.axes.values() or [run]]
 
     @classmethod
     def of_columns(cls, columns: Columns) -> Traces:
         timed = np.isfinite(columns["t"])
         t, uc, y, u = (columns[name][timed] for name in SIGNALS)
-        return cls(t, uc, y, u, {x: columns[x][timed] > 0 for x in FLAGS if x in columns})
+        events = {name: columns[name][timed] > 0 for name in FLAGS if name in columns}
+        target = columns["target"][timed] if "target" in columns else None
+        return cls(t, uc, y, u, events, target=target)

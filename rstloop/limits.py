@@ -3,6 +3,7 @@
 MAX_ORDER = 512  # of a controller or a sampled plant, its dead time included
 MAX_CONTINUOUS_ORDER = 32  # of a plant in s
 MAX_AXES = 4  # of one board
+AXIS_NAME = r"[^\W\d_][\w-]{0,31}"
 MAX_IO_DELAY = 255
 MAX_SILENT_TICKS = 32_000  # a tick has 16 bits, so after a longer silence it would be misread
 MIN_PERIOD = 1e-6

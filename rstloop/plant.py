@@ -86,14 +86,21 @@ def plant_file(name: str, folder: Path) -> tuple[Path, Raw]:
 
 
 def plant_files(name: str, folder: Path) -> Iterator[tuple[Path, Raw]]:
-    """The file of that name, and each that `plant = "file"` leads to from there."""
+    """The file of that name, and each that `plant = "file"` or `extends` leads to from there."""
     for _ in range(8):
         path = locate(name, "plant", "rig", "design", "controller", folder=folder)
         file = read_plant_file(path)
+        axes = file["axes"].values() if isinstance(file.get("axes"), dict) else ()
+        if any(isinstance(axis, dict) and "plant" in axis for axis in axes):
+            raise InputError(
+                f"{path}: its axes have plants of their own.",
+                "Put the one that you mean in a file, and name that file in both places.",
+            )
         yield path, file
-        if not isinstance(file.get("plant"), str):
+        onward = file.get("plant", file.get("extends"))
+        if not isinstance(onward, str):
             return
-        name, folder = file["plant"], path.parent
+        name, folder = onward, path.parent
     raise InputError(f"{path}: the files name each other's plant in a circle.")
 
 

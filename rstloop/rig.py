@@ -3,9 +3,10 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, TypeVar
 
 import msgspec
 import numpy as np
@@ -23,6 +24,8 @@ from rstloop.rig_layers import check_names, overlay, read_rig, split
 from rstloop.rig_settings import BoardSettings as BoardSettings
 from rstloop.rig_settings import GuardSettings as GuardSettings
 from rstloop.simulation_settings import Fault, SimulationSettings
+
+T = TypeVar("T")
 
 
 class Rig(Table, frozen=True, kw_only=True):
@@ -214,22 +217,32 @@ class Rig(Table, frozen=True, kw_only=True):
     @property
     def supply(self) -> float:
         """u at full duty."""
-        self.refuse_axes()
+        if self.axes:
+            return self._common(lambda axis: axis.supply)
         return float(self.supply_voltage or max(map(abs, self.limits)))
 
     @property
     def limits(self) -> tuple[float, float]:
         """The lowest and the highest u."""
-        self.refuse_axes()
+        if self.axes:
+            return self._common(lambda axis: axis.limits)
         low, high = (-self.supply, self.supply) if self.u_limits is None else self.u_limits
         return float(low), float(high)
 
     @property
     def count_size(self) -> float:
         """How far the output moves for one count: in rad at the output shaft, for an encoder."""
-        self.refuse_axes()
+        if self.axes:
+            return self._common(lambda axis: axis.count_size)
         per_unit = self.counts_per_unit or (self.counts_per_rev or 0) / math.tau
         return 1 / (per_unit * self.gear_ratio)
+
+    def _common(self, figure: Callable[[Rig], T]) -> T:
+        """So that a design for both of a robot's wheels can name the robot as its rig."""
+        first, *others = map(figure, self.channels)
+        if any(other != first for other in others):
+            self.refuse_axes()
+        return first
 
     def watchdog_at(self, period: float) -> float:
         """The watchdog's time. By default, long enough to ride out a run of lost frames."""

@@ -9,7 +9,7 @@ from rstloop.files.catalog import locate
 from rstloop.files.kinds import refuse_other_kind
 from rstloop.files.schema import convert
 from rstloop.files.toml import Raw, read_toml
-from rstloop.limits import MAX_AXES
+from rstloop.limits import AXIS_NAME, MAX_AXES
 from rstloop.plant import Plant
 
 # What all the axes of a board have in common, by the table that it stands in.
@@ -76,7 +76,7 @@ def check_names(axes: dict[Any, Any]) -> None:
     if not 0 < len(axes) <= MAX_AXES:
         raise InputError(f"has {len(axes)} axes, and a board can have 1 to {MAX_AXES}.")
     for name in axes:
-        if not isinstance(name, str) or not re.fullmatch(r"[^\W\d_][\w-]{0,31}", name):
+        if not isinstance(name, str) or not re.fullmatch(AXIS_NAME, name):
             raise InputError(
                 f"an axis cannot be named {name!r:.40}.",
                 "Use up to 32 letters, digits, - and _, with a letter first, as in [axes.left].",

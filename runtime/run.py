@@ -72,6 +72,12 @@ class Run:
         return np.asarray(self.axis().rows["uc"])
 
     @property
+    def target(self) -> Floats:
+        """What was asked for. Without `[motion]`, that is `uc`."""
+        rows = self.axis().rows
+        return np.asarray(rows["target" if "target" in (rows.dtype.names or ()) else "uc"])
+
+    @property
     def y(self) -> Floats:
         return np.asarray(self.axis().rows["y"])
 

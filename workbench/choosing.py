@@ -1,25 +1,51 @@
-"""Which controller and which rig a command is to use."""
+"""Which controller and which reference a command is to use, on each axis."""
 
 import os
+from collections.abc import Mapping, Sequence
+from functools import cache
 
 from rstloop.design.files.loading import load_controller
 from rstloop.errors import InputError, located
 from rstloop.rig import Rig
 from rstloop.rst import RST
+from rstloop.workbench.by_axis import by_axis
 
 VARIABLE = "RSTLOOP_CONTROLLER"
 
 
-def choose_controller(name: str | None, rig: Rig) -> RST:
-    """The one named, else the one in the environment, else the rig's default."""
-    if name:
-        return load_controller(name)
-    if name := os.environ.get(VARIABLE):
-        with located(VARIABLE):
-            return load_controller(name)
-    if rig.controller:
-        return load_controller(rig.controller)
-    raise InputError(
-        "no controller is chosen.",
-        f'Name one, set {VARIABLE}, or put controller = "…" in the rig. See `rstloop list`.',
-    )
+class NoneChosen(InputError):
+    """Nothing names a controller."""
+
+
+def choose_references(texts: Sequence[str], rig: Rig) -> str | dict[str, str] | None:
+    chosen = by_axis(texts, _names(rig))
+    return chosen if rig.axes else next(iter(chosen.values()), None)
+
+
+def choose_controllers(
+    texts: Sequence[str], rig: Rig, environment: Mapping[str, str] = os.environ
+) -> RST | dict[str, RST]:
+    """For each axis: the one named, else the one in the environment, else the rig's default."""
+    if not rig.axes and texts[1:]:
+        raise InputError("one axis takes one controller.", "Swap to another while it runs.")
+    named, load = by_axis(texts, _names(rig)), cache(load_controller)
+    in_environment = environment.get(VARIABLE)
+
+    def choose(axis: Rig) -> RST:
+        if name := named.get(axis.axis_name or ""):
+            return load(name)
+        if in_environment:
+            with located(VARIABLE):
+                return load(in_environment)
+        if axis.controller:
+            return load(axis.controller)
+        raise NoneChosen(
+            "no controller is chosen" + (f" for {axis.axis_name}." if axis.axis_name else "."),
+            f'Name one, set {VARIABLE}, or put controller = "…" in the rig. See `rstloop list`.',
+        )
+
+    return {name: choose(axis) for name, axis in rig.axes.items()} if rig.axes else choose(rig)
+
+
+def _names(rig: Rig) -> list[str]:
+    return list(rig.axes or filter(None, [rig.axis_name]))

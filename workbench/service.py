@@ -3,17 +3,23 @@
 import os
 import re
 import sys
+from collections.abc import Sequence
 from pathlib import Path
 
-from rstloop.design import load_controller
-from rstloop.errors import InputError, located
+from rstloop.errors import InputError, located, warn
 from rstloop.files.catalog import locate
 from rstloop.files.text import PathLike
 from rstloop.firmware_bridge.link import check_port
 from rstloop.firmware_bridge.ports import require_linux
 from rstloop.rig import Rig
+from rstloop.runtime.engine import sets_on
 from rstloop.runtime.reference import to_profile
 from rstloop.vetting import vet
+from rstloop.workbench.by_axis import by_axis
+from rstloop.workbench.choosing import VARIABLE, NoneChosen, choose_controllers
+from rstloop.workbench.remote.client import anchored
+
+ENVIRONMENT_FILE = "/etc/default/rstloop"
 
 _UNIT = """\
 # Written by `rstloop service`.
@@ -40,6 +46,10 @@ Environment=NUMBA_CACHE_DIR=%C/rstloop/numba XDG_CACHE_HOME=%C
 [Install]
 WantedBy=multi-user.target
 """
+_CHOICE = f"""\
+# {VARIABLE} in this file, if it is set there, takes the place of the rig's controller.
+EnvironmentFile=-{ENVIRONMENT_FILE}
+"""
 _WAIT_FOR_PORT = """\
 # USB may come up later than this does. Wait for the port, since a failed start is not retried.
 TimeoutStartSec=60
@@ -49,24 +59,56 @@ _ANY_USB_PORT = "/dev/serial/by-path"  # udev makes this folder with the first o
 
 
 def service_unit(
-    controller: PathLike, rig: PathLike, *, reference: str | None = None, user: str | None = None
+    controller: PathLike | Sequence[str] | None,
+    rig: PathLike,
+    *,
+    reference: str | Sequence[str] | None = None,
+    user: str | None = None,
 ) -> str:
-    """The unit's text. Whatever would stop the run at boot, and shows in the files, raises now."""
+    """The unit's text. Whatever would stop the run at boot, and shows in the files, raises now.
+
+    An axis that is given no controller has that of the environment file at boot, or else the rig's.
+    """
     require_linux()
-    controller_path = locate(controller, "controller", "design").absolute()
     rig_path = locate(rig, "rig").absolute()
-    rst, settings = load_controller(controller_path), Rig.load(rig_path)
+    settings = Rig.load(rig_path)
     with located(rig):
         check_port(settings)
-    vet(rst, settings)
-    to_profile(reference, rst.measure, rst.period)
+    controllers, references = (
+        by_axis(_texts(given), settings.axes or ()) for given in (controller, reference)
+    )
+    _try_out(settings, _texts(controller), references)
 
-    words = [*_program(), "run", str(controller_path), "--rig", str(rig_path)]
-    if reference is not None:
-        is_file = os.path.isfile(reference)  # noqa: PTH113, which never raises
-        words.append(f"--reference={Path(reference).absolute() if is_file else reference}")
-    commands = f"{_wait_for_port(settings)}ExecStart={' '.join(map(_quoted, words))}"
+    def word(axis: str, value: object) -> str:
+        return f"{axis}={value}" if axis else str(value)
+
+    words = [*_program(), "run"]
+    words += [word(a, locate(x, "controller", "design").absolute()) for a, x in controllers.items()]
+    words += ["--rig", str(rig_path)]
+    words += [f"--reference={word(axis, anchored(x))}" for axis, x in references.items()]
+    environment = _CHOICE if len(controllers) < len(settings.channels) else ""
+    commands = f"{environment}{_wait_for_port(settings)}ExecStart={' '.join(map(_quoted, words))}"
     return _UNIT.format(commands=commands, user=_checked_user(user))
+
+
+def _texts(given: PathLike | Sequence[str] | None) -> Sequence[str]:
+    return [os.fspath(given)] if isinstance(given, str | os.PathLike) else given or []
+
+
+def _try_out(rig: Rig, controllers: Sequence[str], references: dict[str, str]) -> None:
+    """This shell's own variable will not be there at boot, so it plays no part."""
+    try:
+        chosen = choose_controllers(controllers, rig, environment={})
+    except NoneChosen as error:
+        warn(
+            f"{error.problem} The service will fail unless {ENVIRONMENT_FILE} names one.",
+            f"Put a line {VARIABLE}=/full/path/to/controller.toml in that file.",
+        )
+        return
+    for rst, axis in sets_on(rig, chosen):
+        with located(axis.axis_name):
+            vet(rst, axis)
+            to_profile(references.get(axis.axis_name or ""), rst.measure, rst.period)
 
 
 def _program() -> list[str]:

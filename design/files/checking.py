@@ -22,8 +22,11 @@ def check_files(
     against: PathLike | None = None,
     rig: PathLike | None = None,
     omega: Sequence[float] = (),
+    axis: str | None = None,
 ) -> list[Check]:
-    machine = None if rig is None else Rig.load(rig)
+    if axis is not None and rig is None:
+        raise InputError("--axis chooses an axis of a rig.", "Give --rig too.")
+    machine = None if rig is None else Rig.load(rig).axis(axis)
     return [
         check_against(x, x if against is None else _family_in(against, x), machine, omega)
         for x in map(load_design, names)

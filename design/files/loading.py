@@ -1,6 +1,7 @@
 """Loading a controller from either kind of file. Reading a controller file designs nothing."""
 
 from dataclasses import replace
+from functools import cache
 
 from rstloop.design.problem.design import Design, extras
 from rstloop.errors import InputError
@@ -8,6 +9,7 @@ from rstloop.files.catalog import locate
 from rstloop.files.kinds import kind_of
 from rstloop.files.text import PathLike
 from rstloop.files.toml import read_toml
+from rstloop.rig import Rig
 from rstloop.rst import RST
 
 
@@ -48,3 +50,14 @@ def load_controller(name: PathLike) -> RST:
             "Add a period at the top, in seconds.",
         )
     return rst
+
+
+def load_controllers(rig: Rig) -> dict[str, RST]:
+    """The set that each axis of a rig names as its `controller`, as `Loop` takes them."""
+    if not rig.axes:
+        raise InputError("the rig has no [axes].", "Load its one set with load_controller.")
+    once = cache(load_controller)
+    for name, axis in rig.axes.items():
+        if not axis.controller:
+            raise InputError(f"{name} has no controller.", f"Name one under [axes.{name}].")
+    return {name: once(axis.controller) for name, axis in rig.axes.items()}

@@ -71,6 +71,7 @@ def identify_log(
     u_scale: float = 1.0,
     y_scale: float = 1.0,
     u_value: float | None = None,
+    axis: str | None = None,
 ) -> Identified:
     """Fit a model to a log. The arguments are the flags of `rstloop identify`."""
     for key, scale in (("--u-scale", u_scale), ("--y-scale", y_scale)):
@@ -78,7 +79,7 @@ def identify_log(
             raise InputError(f"{key} cannot be {scale:g}.", "It multiplies the column.")
     if u is y is None and is_response(path):
         return identify_response_file(path, period, measure, integrating, y_scale / u_scale)
-    record = read_record(path, u, y, time, time_unit, period, u_value)
+    record = read_record(path, u, y, time, time_unit, period, u_value, axis)
     record = replace(
         record,
         u=record.u * u_scale,

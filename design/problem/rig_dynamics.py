@@ -14,6 +14,7 @@ from rstloop.files.kinds import kind_of
 from rstloop.files.schema import Table, convert
 from rstloop.plant import ContinuousPlant, Plant, ResponsePlant, SampledPlant, plant_files
 from rstloop.rig import Rig
+from rstloop.rig_layers import read_rig
 from rstloop.rst import RST
 from rstloop.simulation_settings import SimulationSettings
 
@@ -43,6 +44,7 @@ class RigDynamics(Table, frozen=True, kw_only=True):
         """Those of the rig that this file is, or takes its plant from."""
         for file, raw in plant_files(str(path.absolute()), Path()):
             if kind_of(raw) == "rig":
+                raw = read_rig(file, Rig) if "extends" in raw else raw
                 with located(file):
                     keys = {key: raw[key] for key in _KEYS if key in raw}
                     return cls.of(convert(keys | _ANY_SIZES, Rig, file.parent))

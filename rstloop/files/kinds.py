@@ -88,6 +88,6 @@ def log_meant_by(path: Path) -> Path | None:
         if path.suffix.lower() == ".toml":
             raise
         return path
-    if {"run", "controller"} <= raw.keys():
+    if {"run", "rig"} <= raw.keys():
         return path.with_suffix("")
     return None if raw or path.suffix.lower() == ".toml" else path

@@ -42,7 +42,9 @@ def columns_with(*extra: str) -> np.dtype[np.void]:
 
 
 def is_own_log(names: Sequence[str]) -> bool:
-    return tuple(names[: len(SIGNALS)]) == SIGNALS
+    """By its first columns, which may have the name of an axis."""
+    first = list(names[: len(SIGNALS)])
+    return first == [column(next(iter(axes_in(first)), None), name) for name in SIGNALS]
 
 
 def axes_in(names: Sequence[str]) -> list[str]:

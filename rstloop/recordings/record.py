@@ -54,6 +54,7 @@ def read_record(
     time_unit: str | None = None,
     period: float | None = None,
     u_value: float | None = None,
+    axis: str | None = None,
 ) -> Recording:
     """The arguments are the flags of `rstloop identify`, and errors ask for them by that name."""
     if period is not None:
@@ -67,6 +68,10 @@ def read_record(
     columns = read_columns(path, wanted=[str(name) for name in (u, y, time) if name is not None])
     with located(path):
         notes = list(columns.notes)
+        told = (a for a in columns.axes if str(y).startswith(f"{a}.") or not columns.axes[1:])
+        axis = axis or next(told, None)
+        columns = columns.of_axis(axis)
+        u, y = (x.removeprefix(f"{axis}.") if axis and isinstance(x, str) else x for x in (u, y))
         if columns.is_own_log:
             u, y, time = None if u_value else u or "u", y or "y", time or "t"
             time_unit = time_unit or "s"
@@ -77,7 +82,7 @@ def read_record(
         role = role_of(columns.names[chosen.y], columns.units[chosen.y])
         kind = role if role == "speed" or role == "position" else None
         if is_own := columns.is_own_log and (u, y) == ("u", "y"):
-            inputs, outputs, kind = _own_signals(columns, path, armings)
+            inputs, outputs, kind = _own_signals(columns, path, armings, axis)
         runs, period = _timing(columns, chosen, armings, time_unit, period, notes)
         _refuse_too_few(sum(len(run.rows) for run in runs))
         if not columns.is_own_log:
@@ -178,11 +183,13 @@ def _numbered_runs(columns: Columns, chosen: Chosen) -> Indices:
 
 
 def _own_signals(
-    columns: Columns, path: PathLike, armings: Indices
+    columns: Columns, path: PathLike, armings: Indices, axis: str | None
 ) -> tuple[Floats, Floats, Measure | None]:
     """The command that the motor really had, so that `io_delay` stays out of the model."""
     u, y = np.nan_to_num(columns["u"]), columns["y"]
-    beside = read_side_file(path).get("controller") if has_side_file(path) else None
+    beside: object = read_side_file(path) if has_side_file(path) else None
+    for key in ("axes", axis, "controller") if axis else ("controller",):
+        beside = beside.get(key) if isinstance(beside, dict) else None
     controller = beside if isinstance(beside, dict) else {}
     kind = convert(controller.get("measure"), Measure | None, key="measure")  # type: Measure | None
     if kind is None and "position" in columns:

@@ -146,6 +146,12 @@ def _could_be_a_row(columns: Columns, line: int, text: str) -> bool:
 
 def _choose(columns: Columns) -> tuple[int | None, int]:
     """Which columns are the time, if there is one, and the value."""
+    if columns.axes[1:]:
+        raise InputError(
+            "is the log of several axes.", "Save t and one axis's uc as a file of their own."
+        )
+    if columns.axes:
+        return 0, 1
     if columns.is_own_log:  # a later column, such as a target, may sound like a reference too
         return columns.index("t"), columns.index("uc")
     used = [i for i, column in enumerate(columns.values.T) if np.isfinite(column).any()]

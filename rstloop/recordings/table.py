@@ -1,13 +1,13 @@
 """What reading a file gives: named columns of numbers, and an account of what was left out."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import NDArray
 
 from rstloop.errors import InputError, suggest
-from rstloop.files.log import is_own_log
+from rstloop.files.log import SHARED, axes_in, is_own_log
 from rstloop.recordings.names import plain
 
 MAX_COLUMNS = 256
@@ -55,6 +55,25 @@ class Columns:
     @property
     def is_own_log(self) -> bool:
         return is_own_log(self.names)
+
+    @property
+    def axes(self) -> list[str]:
+        """Those of our own log of a rig with axes."""
+        return axes_in(self.names) if self.is_own_log else []
+
+    def of_axis(self, axis: str | None) -> "Columns":
+        """As the log of that axis alone would be. If there is only one, it needs no name."""
+        axes = self.axes
+        if axis is None and not axes:
+            return self
+        if axis is None and axes[1:]:
+            raise InputError(f"has the axes {', '.join(axes)}.", f"Choose one: --axis {axes[0]}.")
+        if (axis := axis or axes[0]) not in axes:
+            raise InputError(f'has no axis "{axis:.40}".', suggest(axis, axes) if axes else "")
+        kept = [i for i, n in enumerate(self.names) if n in SHARED or n.startswith(f"{axis}.")]
+        names = tuple(self.names[i].removeprefix(f"{axis}.") for i in kept)
+        units = tuple(self.units[i] for i in kept)
+        return replace(self, names=names, units=units, values=self.values[:, kept])
 
     @property
     def under_headers(self) -> NDArray[np.intp]:

@@ -57,6 +57,15 @@ def _describe(survey: LinkSurvey) -> Iterator[Diagnosis]:
 
 
 def examine_motor(rig: Rig, lockstep: bool) -> Diagnosis:
+    found = _pulse(rig, lockstep)
+    if not rig.axis_name:
+        return found
+    crossed = "If another axis turned, or counted, their wires are crossed."
+    remedy = f"{found.remedy}\n{crossed}" if found.verdict == "fail" else found.remedy
+    return found._replace(subject=f"motor {rig.axis_name}", remedy=remedy)
+
+
+def _pulse(rig: Rig, lockstep: bool) -> Diagnosis:
     """A short, gentle pulse each way, under the rig's own limits and guards."""
     limits = [limit for limit in rig.limits[::-1] if limit]
     for share in _SHARES:

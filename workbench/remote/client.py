@@ -3,7 +3,7 @@
 import json
 import os
 import socket
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -24,11 +24,13 @@ class RemoteRun:
     def status(self) -> Status:
         return self._ask(do="status")
 
-    def set(self, reference: str) -> Status:
-        is_file = os.path.isfile(reference)  # noqa: PTH113, which never raises
-        return self._ask(do="set", reference=os.path.realpath(reference) if is_file else reference)
+    def set(self, reference: str | Mapping[str, str]) -> Status:
+        """One for every axis, or one under each name."""
+        if isinstance(reference, str):
+            return self._ask(do="set", reference=anchored(reference))
+        return self._ask(do="set", reference={name: anchored(x) for name, x in reference.items()})
 
-    def swap(self, controller: str | Path) -> Status:
+    def swap(self, controller: str | Path, axis: str | None = None) -> Status:
         """Any designing is done here, not in the process that has the loop."""
         from rstloop.design.files.loading import load_controller
         from rstloop.files.toml import format_toml
@@ -37,7 +39,7 @@ class RemoteRun:
         rst = load_controller(controller)
         warn_of_rounding(rst, rst.plant)
         text = format_toml(rst.to_raw())
-        return self._ask(do="swap", name=str(Path(rst.name).absolute()), controller=text)
+        return self._ask(do="swap", name=str(Path(rst.name).absolute()), controller=text, axis=axis)
 
     def stop(self) -> Status:
         return self._ask(do="stop")
@@ -46,12 +48,12 @@ class RemoteRun:
         """A status with the new samples in its "trace", again and again until the run ends."""
         return self._replies({"do": "watch"})
 
-    def _ask(self, **request: str) -> Status:
+    def _ask(self, **request: object) -> Status:
         for reply in self._replies(request):
             return reply
         raise DeviceError(f"{self.path}: the run gave no answer.", "Is it another user's?")
 
-    def _replies(self, request: dict[str, str]) -> Iterator[Status]:
+    def _replies(self, request: Mapping[str, object]) -> Iterator[Status]:
         try:
             with socket.socket(socket.AF_UNIX) as connection:
                 connection.settimeout(_PATIENCE)
@@ -64,6 +66,11 @@ class RemoteRun:
                 f"{self.path}: no run answers here: {getattr(error, 'strerror', None) or error}.",
                 "Start `rstloop run`, as the same user.",
             ) from None
+
+
+def anchored(reference: str) -> str:
+    """A reference that means the same in another folder."""
+    return os.path.realpath(reference) if os.path.isfile(reference) else reference  # noqa: PTH113
 
 
 def _parse(line: bytes) -> Status:

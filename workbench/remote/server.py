@@ -11,10 +11,12 @@ from typing import Any
 
 from rstloop import realtime
 from rstloop.errors import InputError, RstloopError, warn
+from rstloop.files.log import SIGNALS, column
 from rstloop.files.toml import parse_toml
 from rstloop.firmware_bridge.forks import kept_from_children
 from rstloop.limits import MAX_TOML_BYTES
 from rstloop.rst import RST
+from rstloop.runtime.axis import AxisControls
 from rstloop.runtime.loop import Loop
 from rstloop.workbench.remote import address
 
@@ -45,6 +47,7 @@ def serving(loop: Loop, path: str | None = None) -> Iterator[None]:
 class _Server:
     def __init__(self, loop: Loop, path: Path) -> None:
         self._loop, self._path, self._pid = loop, path, os.getpid()
+        self._first = next(iter(loop.axes.values()), loop).rst  # its timing is that of all
         self._closing = threading.Event()
         self._clients: list[threading.Thread] = []
         if path.is_socket():
@@ -101,10 +104,10 @@ class _Server:
                 case {"do": "watch"}:
                     yield from self._watch()
                     return
-                case {"do": "set", "reference": str(reference)}:
+                case {"do": "set", "reference": str() | dict() as reference} if _is_text(reference):
                     self._loop.reference = reference
-                case {"do": "swap", "name": str(name), "controller": str(text)}:
-                    self._loop.swap(RST.from_raw(parse_toml(text), Path(name)))
+                case {"do": "swap", "name": str(name), "controller": str(text), **more}:
+                    self._axis(more.get("axis")).swap(RST.from_raw(parse_toml(text), Path(name)))
                 case {"do": "stop"}:
                     os.write(self._loop.wake_fd, b"\0")  # which also stops one about to be armed
                     self._loop.wait()
@@ -116,19 +119,22 @@ class _Server:
         except RstloopError as error:
             yield {"error": error.problem, "remedy": error.remedy, "exit_status": error.exit_status}
 
+    def _axis(self, name: object) -> AxisControls:
+        name = self._loop.rig.axis(None if name is None else str(name)).axis_name
+        return self._loop.axes.get(name or "", self._loop)
+
     def _status(self) -> dict[str, Any]:
         loop = self._loop
-        running, rst, trip, summary = loop.running, loop.rst, loop.trip, loop.summary
+        running, trip, summary = loop.running, loop.trip, loop.summary
+        axes = {name: _of_axis(axis, summary.samples) for name, axis in loop.axes.items()}
         return {
             "running": running,
-            "controller": str(Path(rst.name).absolute()),
+            **({} if len(axes) > 1 else _of_axis(loop, summary.samples)),
+            **({"axes": axes} if axes else {}),
             "swapping": loop.swapping,
-            "period": rst.period,
-            "io_delay": rst.io_delay,
-            "measure": rst.measure,
-            "u_limits": loop.rig.limits,
+            "period": self._first.period,
+            "io_delay": self._first.io_delay,
             "folder": str(Path.cwd()),
-            "latest": loop.latest._asdict() if summary.samples else None,
             **summary.to_json(),
             "trip_message": trip and str(trip),
         }
@@ -136,7 +142,7 @@ class _Server:
     def _watch(self) -> Iterator[dict[str, Any]]:
         """The status and the new samples, ten times a second, and once more at the end."""
         realtime.give_way()
-        period = self._loop.rst.period
+        period = self._first.period
         stride = max(round(1 / (_TRACE_RATE * period)), 1)
         sent = max(self._loop.summary.samples - round(_TRACE_START / period), 0)
         last = False
@@ -147,7 +153,23 @@ class _Server:
             numbers = (rows.t / period).round()
             rows = rows[(numbers >= sent) & (numbers % stride == 0)]
             sent = int(numbers[-1]) + 1 if len(numbers) else sent
-            yield status | {"trace": {name: rows[name].tolist() for name in ("t", "uc", "y", "u")}}
+            names = (column(axis, name) for axis in self._loop.axes or [""] for name in SIGNALS)
+            yield status | {"trace": {name: rows[name].tolist() for name in names}}
+
+
+def _of_axis(axis: AxisControls, samples: int) -> dict[str, Any]:
+    rst = axis.rst
+    return {
+        "controller": str(Path(rst.name).absolute()),
+        "swapping": axis.swapping,
+        "measure": rst.measure,
+        "u_limits": axis.rig.limits,
+        "latest": axis.latest._asdict() if samples else None,
+    }
+
+
+def _is_text(reference: str | dict[str, object]) -> bool:
+    return isinstance(reference, str) or all(isinstance(x, str) for x in reference.values())
 
 
 def _parsed(line: bytes) -> Any:

@@ -28,10 +28,13 @@ _ENDINGS = {
 
 
 def run_sections(run: Run) -> Iterator[Html]:
-    traces = Traces.of_run(run)
-    yield _run_banner(run, traces)
-    yield from _trace_pictures(traces)
-    yield table([*_run_rows(run), *_trace_rows(traces)])
+    axes = list(zip(run.axes.values() or [run], Traces.of_each_axis(run), strict=True))
+    yield _run_banner(run, axes)
+    for axis, traces in axes:
+        if run.axes:
+            yield heading(traces.axis)
+        yield from _trace_pictures(traces)
+        yield table([*_run_rows(axis), *_trace_rows(traces)])
     if run.summary.latency_us.get("max"):
         yield heading("Latency")
         effect = "Before the deadline, it has no effect on the motor."
@@ -43,11 +46,14 @@ def run_sections(run: Run) -> Iterator[Html]:
 
 def column_sections(columns: Columns) -> Iterator[Html]:
     if columns.is_own_log:
-        traces = Traces.of_columns(columns)
         lacking = "There is no prediction, no limit of u and no latency to show."
         yield banner("plain", "The file that belongs beside this log is missing.", [lacking])
-        yield from _trace_pictures(traces)
-        yield table(_trace_rows(traces))
+        for name in columns.axes or [""]:
+            traces = Traces.of_columns(columns.of_axis(name or None))
+            if name:
+                yield heading(name)
+            yield from _trace_pictures(traces)
+            yield table(_trace_rows(traces))
     else:
         yield banner("plain", f"A log of {len(columns):,} rows, shown as it is.", columns.notes)
         yield picture(plot_columns(columns), "Each column of numbers.")
@@ -55,8 +61,10 @@ def column_sections(columns: Columns) -> Iterator[Html]:
             yield paragraph(f"It has {len(columns.names)} columns, and only the first are drawn.")
 
 
-def _run_banner(run: Run, traces: Traces) -> Html:
-    doubts = list(_doubts(run, traces))
+def _run_banner(run: Run, axes: list[tuple[Run, Traces]]) -> Html:
+    doubts = list(_link_doubts(run))
+    for axis, traces in axes:
+        doubts += [f"{traces.axis}: " * bool(run.axes) + doubt for doubt in _doubts(axis, traces)]
     if run.trip:
         problem = run.trip.problem
         return banner("bad", problem[:1].upper() + problem[1:], [run.trip.remedy, *doubts])
@@ -64,11 +72,14 @@ def _run_banner(run: Run, traces: Traces) -> Html:
     return banner(grade, _ENDINGS.get(run.ended, "How the run ended was not recorded."), doubts)
 
 
-def _doubts(run: Run, traces: Traces) -> Iterator[str]:
+def _link_doubts(run: Run) -> Iterator[str]:
     told = run.summary
     for count, what in ((told.late, "commands were late"), (told.lost, "samples were lost")):
         if count > _MANY * told.samples:
             yield f"{count:,} {what}, of {told.samples:,}."
+
+
+def _doubts(run: Run, traces: Traces) -> Iterator[str]:
     if traces.predicted and not run.swaps:
         reach = max(_rms(traces.predicted[0] - traces.y[0]), _rms(traces.y - traces.y[0]))
         if not _rms(traces.y - traces.predicted[0]) <= _POOR_FIT * reach + run.rig.count_size:
@@ -79,12 +90,12 @@ def _doubts(run: Run, traces: Traces) -> Iterator[str]:
 
 def _trace_pictures(traces: Traces) -> Iterator[Html]:
     over = ", over what the controller's own model predicts" * bool(traces.predicted)
-    yield picture(plot_traces(traces), f"The whole run{over}.")
+    yield picture(plot_traces([traces]), f"The whole run{over}.")
     if len(traces.t) > 10 * _CLOSE_UP:
         jumps = np.nan_to_num(np.abs(np.diff(traces.uc, prepend=traces.y[0])))
         first = max(int(jumps.argmax()) - _CLOSE_UP // 10, 0)
         start, end = traces.t[first], traces.t[min(first + _CLOSE_UP, len(traces.t) - 1)]
-        yield picture(plot_traces(traces, start, end), "The largest step, close up.")
+        yield picture(plot_traces([traces], start, end), "The largest step, close up.")
 
 
 def _run_rows(run: Run) -> Iterator[tuple[str, str]]:

@@ -34,7 +34,7 @@ MOST_COLUMNS = 8
 
 def plot_run(run: Run, start: float = 0.0, end: float = math.inf) -> Figure:
     """y and u over their predictions, with saturation, late commands and lost samples marked."""
-    return plot_traces(Traces.of_run(run), start, end)
+    return plot_traces(Traces.of_each_axis(run), start, end)
 
 
 def plot_latency(run: Run) -> Figure:

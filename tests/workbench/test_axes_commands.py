@@ -1,0 +1,116 @@
+"""The commands, on a rig with axes."""
+
+import getpass
+import math
+
+import pytest
+from helpers import RSTLOOP, background, read_csv, until
+
+from rstloop import InputError, Plant, Rig, RstloopWarning
+from rstloop.workbench import service
+from rstloop.workbench.by_axis import by_axis
+from rstloop.workbench.choosing import choose_controllers
+from rstloop.workbench.remote.address import is_live
+from rstloop.workbench.remote.client import RemoteRun
+
+WHEELS = ["left", "right"]
+
+
+@pytest.mark.parametrize(
+    ("texts", "axes", "chosen"),
+    [
+        (["left=1", "right = 2"], WHEELS, {"left": "1", "right": " 2"}),
+        (["left=square:1,period=2"], WHEELS, {"left": "square:1,period=2"}),
+        (["left=1", "sine:1,period=2"], WHEELS, {"left": "1", "right": "sine:1,period=2"}),
+        (["1", "a=b.csv"], [], {"": "a=b.csv"}),
+    ],
+)
+def test_a_value_is_for_the_axis_that_it_names_or_else_for_all(texts, axes, chosen):
+    assert by_axis(texts, axes) == chosen
+
+
+@pytest.mark.parametrize(
+    ("texts", "problem"),
+    [(["lfet=1"], 'mean "left"'), (["left=1", "left=2"], "twice"), (["1", "2"], "name no axis")],
+)
+def test_values_that_could_go_to_the_wrong_axis_are_refused(texts, problem):
+    with pytest.raises(InputError, match=problem):
+        by_axis(texts, WHEELS)
+
+
+def test_a_named_controller_beats_the_environment_which_beats_the_rig():
+    def measures(*texts, **environment):
+        chosen = choose_controllers(texts, Rig.load("robot"), environment)
+        return [rst.measure for rst in chosen.values()]
+
+    assert measures() == ["speed", "speed"]
+    assert measures("right=gearmotor-position") == ["speed", "position"]
+    assert measures("right=gearmotor-speed", RSTLOOP_CONTROLLER="gearmotor-position") == [
+        "position",
+        "speed",
+    ]
+
+
+def test_a_run_is_logged_reported_and_identified_by_axis(cli, tmp_path):
+    references = ["--reference", "left=square:60rpm,period=2", "--reference", "right=-30rpm"]
+    done = cli(
+        "run", "--rig", "robot", *references, "--duration", 4, "--lockstep", "--log", "a.csv"
+    )
+    assert "right: reference -3.14159" in done.stdout
+    assert read_csv(tmp_path / "a.csv")["righty"][-100:].mean() == pytest.approx(-math.pi, abs=0.01)
+    cli("report", "a.csv")
+    assert all(f"<h2>{name}</h2>" in (tmp_path / "report.html").read_text() for name in WHEELS)
+
+    assert "--axis left" in cli("identify", "a.csv", status=2).stderr
+    fit = cli("identify", "a.csv", "--axis", "left", "--no-plot", "--json").json
+    assert fit["gain"] == pytest.approx(0.018 / (0.018**2 + 10 * 1.5e-6) / 34, rel=0.02)
+
+
+def test_the_doctor_tells_which_motor_is_miswired(cli, tmp_path):
+    (tmp_path / "mine.toml").write_text('extends = "robot"\naxes.right.board.invert_sensor = false')
+    found = cli("doctor", "--rig", "mine.toml", "--pulse", "--lockstep", "--json", status=1).json
+    verdicts = {check["subject"]: check["verdict"] for check in found["checks"]}
+    assert (verdicts["motor left"], verdicts["motor right"]) == ("ok", "fail")
+
+
+def test_scripts_reach_each_axis_of_a_running_loop(cli, tmp_path, tmp_path_factory):
+    (tmp_path / "mine.toml").write_text(
+        'extends = "robot"\nwatchdog = 5\nguards.late_share = false'
+    )
+    path = tmp_path_factory.mktemp("run") / "s"
+    at = "--socket", path
+    with background(*RSTLOOP, "run", "--rig", "mine.toml", *at, cwd=tmp_path) as process:
+        until(lambda: is_live(path) and RemoteRun(path).status()["samples"])
+
+        def references():
+            axes = RemoteRun(path).status()["axes"]
+            return [axis["latest"].get("target", axis["latest"]["uc"]) for axis in axes.values()]
+
+        cli("set", "left=2", "right=-3", *at)
+        until(lambda: references() == [2, -3])
+        cli("set", "-1", "--axis", "left", *at)
+        until(lambda: references() == [-1, -3])
+        assert "--axis left" in cli("swap", "gearmotor-speed", *at, status=2).stderr
+        cli("swap", "gearmotor-speed", "--axis", "right", *at)
+        assert "right: " in cli("stop", *at).stdout
+        assert process.wait(30) == 0
+
+
+def test_a_service_may_leave_its_controller_to_the_rig_or_the_environment(monkeypatch):
+    monkeypatch.setattr(service, "_checked_user", lambda _: getpass.getuser())
+    monkeypatch.setenv("RSTLOOP_CONTROLLER", "not-there-at-boot")
+    unit = service.service_unit(None, "robot", reference=["left=1", "right=2"])
+    assert "EnvironmentFile=-/etc/default/rstloop" in unit
+    assert "run --rig" in unit and "--reference=left=1 --reference=right=2" in unit
+    assert "EnvironmentFile" not in service.service_unit("gearmotor-speed", "robot")
+    with pytest.raises(InputError, match=r"right: reference: .*not a speed"):
+        service.service_unit(None, "robot", reference=["right=90deg"])
+    with pytest.warns(RstloopWarning, match="will fail unless"):
+        service.service_unit(None, "gearmotor")
+
+
+def test_a_plant_is_found_through_extends_but_not_among_axes(tmp_path):
+    (tmp_path / "mine.toml").write_text('extends = "gearmotor"')
+    assert Plant.load(tmp_path / "mine.toml") == Rig.load("uno").plant
+    with pytest.raises(InputError, match="axes have plants of their own"):
+        Plant.load("robot")

@@ -1,0 +1,27 @@
+"""Values on a command line that may be for one axis, as in `left=60rpm`."""
+
+import os
+import re
+from collections.abc import Collection, Sequence
+
+from rstloop.errors import InputError, suggest
+from rstloop.limits import AXIS_NAME
+
+
+def by_axis(texts: Sequence[str], axes: Collection[str]) -> dict[str, str]:
+    """`left=X` is for that axis, and a plain X for all the others. With no axes, it is under ""."""
+    plain, own = [], {}
+    for text in texts:
+        name, _, value = text.partition("=")
+        is_named = axes and "=" in text and re.fullmatch(AXIS_NAME, name := name.strip())
+        if not is_named or (name not in axes and os.path.isfile(text)):  # noqa: PTH113
+            plain.append(text)
+        elif name not in axes:
+            raise InputError(f'there is no axis "{name}".', suggest(name, axes))
+        elif name in own:
+            raise InputError(f"{name}= is given twice.")
+        else:
+            own[name] = value
+    if axes and plain[1:]:
+        raise InputError("several values name no axis.", f"Write {next(iter(axes))}=X for each.")
+    return {axis: text for axis in axes or [""] for text in plain[-1:]} | own
