@@ -14,6 +14,7 @@ SECTIONS = {
     "identification": "Identification",
     "measuring": "Measuring",
     "tuning": "Tuning",
+    "tuning_machines": "Tuning belts and arms",
 }
 MARKS = {True: "yes", False: "**no**", None: ""}
 

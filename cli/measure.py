@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 import click
 
 from rstloop.cli import options
-from rstloop.cli.moving import confirm, disarm_on_signals, yes_option
+from rstloop.cli.moving import confirm, disarm_on_signals, folder_beside, yes_option
 from rstloop.cli.output import examples, json_option, print_json, print_table, say
 
 if TYPE_CHECKING:
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 )
 @options.rig_option
 @options.port_option
+@options.axis_option
 @click.option("--controller", metavar="CONTROLLER", help="Measure inside this controller's loop.")
 @click.option(
     "--measure",
@@ -58,6 +59,7 @@ if TYPE_CHECKING:
 def command(
     rig: str,
     port: str | None,
+    axis: str | None,
     controller: str | None,
     measure: "Measure | None",
     period: float | None,
@@ -77,16 +79,17 @@ def command(
     from rstloop.design.files.loading import load_controller
     from rstloop.workbench.measure import procedure
 
-    loaded = options.load_rig(rig, port)
+    loaded = options.load_rig(rig, port).axis(axis)
     rst = load_controller(controller) if controller else None
     procedure.refuse_unmeasurable(loaded, rst, measure, period, speed, cycle)
+    folder = folder_beside(output, loaded, "measuring")
     if not yes:
         confirm(loaded, _plan(loaded, rst, speed, cycle or procedure.CYCLE))
     disarm_on_signals()
     found = procedure.measure(
         loaded,
         rst,
-        output.with_name(f"{output.stem}-measuring"),
+        folder,
         measure=measure,
         period=period,
         speed=speed,

@@ -1,7 +1,9 @@
 """What the commands that move a motor by themselves do first."""
 
+import re
 import signal
 import sys
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
@@ -18,6 +20,7 @@ yes_option = click.option("-y", "--yes", is_flag=True, help="Move the motor with
 def confirm(rig: "Rig", plan: str) -> None:
     """Say what the motor will do, and go on only if the user agrees."""
     start, end = rig.guards.travel_limits
+    plan += f"\nOnly the axis {rig.axis_name} is driven." if rig.axis_name else ""
     travel = f"It will keep between {start:.4g} and {end:.4g}."
     free = "The rig sets no travel: the shaft must turn freely."
     say(f"{plan}\n{travel if rig.guards.travel else free}")
@@ -30,6 +33,24 @@ def confirm(rig: "Rig", plan: str) -> None:
         raise InputError("nobody is there to confirm.", "Add --yes.") from None
     if not is_clear:
         raise click.Abort
+
+
+def folder_beside(output: Path, rig: "Rig", activity: str) -> Path:
+    """For the logs. It has the axis in its name, which also tells whose an earlier output was."""
+    stem = output.stem.removesuffix(".controller")
+
+    def named(axis: str | None) -> Path:
+        is_told = axis is None or axis in re.split(r"[-.]", stem)
+        return output.with_name(f"{stem}-{activity}" if is_told else f"{stem}-{axis}-{activity}")
+
+    folder = named(rig.axis_name)
+    for other in rig.whole.axes or ():
+        if output.exists() and named(other) != folder and named(other).exists():
+            raise InputError(
+                f"{output} was written for the axis {other}.",
+                f"Give each axis a file of its own, such as -o {rig.axis_name}{output.suffix}.",
+            )
+    return folder
 
 
 def disarm_on_signals() -> None:

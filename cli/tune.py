@@ -7,7 +7,7 @@ import click
 
 from rstloop.cli import options
 from rstloop.cli.check import show
-from rstloop.cli.moving import confirm, disarm_on_signals, yes_option
+from rstloop.cli.moving import confirm, disarm_on_signals, folder_beside, yes_option
 from rstloop.cli.output import examples, json_option, print_json, say
 
 if TYPE_CHECKING:
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 )
 @options.rig_option
 @options.port_option
+@options.axis_option
 @click.option(
     "--measure", type=click.Choice(["speed", "position"]), required=True, help="What to control."
 )
@@ -51,6 +52,7 @@ if TYPE_CHECKING:
 def command(
     rig: str,
     port: str | None,
+    axis: str | None,
     measure: "Measure",
     period: float | None,
     ripple: float,
@@ -62,33 +64,47 @@ def command(
     """Move the motor, model it, design the fastest robust controller, and run that to prove it.
 
     It keeps to the rig's u_limits, and to the travel and max_speed under its [guards]. The exit
-    status is 1 if the motor does not move, or no controller behaves as predicted.
+    status is 1 if the motor does not move, no model explains it, or no controller passes its trial.
     """
     from rstloop.workbench.tune.procedure import refuse_untunable, tune
 
-    loaded = options.load_rig(rig, port)
+    loaded = options.load_rig(rig, port).axis(axis)
     refuse_untunable(loaded, measure, period, ripple)
+    folder = folder_beside(output, loaded, "tuning")
     if not yes:
         low, high = loaded.limits
         confirm(
             loaded,
             f"The motor on {loaded.port} will start, stop and reverse sharply, with u from {low:g} "
-            f"to {high:g}. That takes under a minute, unless it or the period is very slow.",
+            f"to {high:g}. That takes under a minute, unless it or the period is very slow. "
+            "Its output goes off between the steps, and nothing then holds a load.",
         )
     disarm_on_signals()
-    folder = output.with_name(f"{output.stem.removesuffix('.controller')}-tuning")
     tuned = tune(
         loaded, measure, folder, period=period, ripple=ripple, lockstep=lockstep, progress=say
     )
     tuned.design.save(output)
+    assert tuned.motion
+    motion = tuned.motion.to_raw()
     if as_json:
-        timing = {"io_delay": tuned.rst.io_delay, "motor_time_s": tuned.motor_time}
+        found = {
+            "io_delay": tuned.rst.io_delay,
+            "motor_time_s": tuned.motor_time,
+            "measured_modulus_margin": tuned.measured_margin,
+            "motion": motion,
+        }
         print_json(
-            tuned.check.to_json() | timing | {"name": str(output), "folder": str(tuned.folder)}
+            tuned.check.to_json() | found | {"name": str(output), "folder": str(tuned.folder)}
         )
     else:
         say("")
         show(tuned.check)
+        table = f"axes.{loaded.axis_name}.motion" if loaded.axis_name else "motion"
+        click.echo(
+            f"\n# For the rig's file: moves that the drive can follow with u to spare.\n[{table}]"
+        )
+        for key, unit in (("speed", "rad/s"), ("acceleration", "rad/s²"), ("jerk", "rad/s³")):
+            click.echo(f"{key} = {motion[key]:g}" + f"  # {unit}" * bool(loaded.counts_per_rev))
     say(
         f"Wrote {output}, after {tuned.motor_time:.0f} s of motor time.\n"
         f"The report, the plant file and the logs are in {tuned.folder}."

@@ -26,11 +26,10 @@ class Bench:
 
     def __init__(self, rig: Rig, lockstep: bool, folder: Path = Path()) -> None:
         # A real rig's plant is somebody's guess, and must not veto the runs that replace it.
-        self.rig = rig if rig.is_simulated else rig.replace(plant=None)
+        self.rig = (rig if rig.is_simulated else rig.replace(plant=None)).unplanned()
         self.folder, self._lockstep = folder, lockstep
         self.motor_time = 0.0
         self.position = math.nan  # as last seen
-        self._counts_from_boot = rig.board.sensor == "encoder"
 
     @property
     def is_two_way(self) -> bool:
@@ -46,21 +45,27 @@ class Bench:
     @property
     def room(self) -> float:
         """How far the shaft is from the nearer end of its travel."""
+        return min(self.room_towards(1), self.room_towards(-1))
+
+    def room_towards(self, way: int) -> float:
         low, high = self.rig.guards.travel_limits
-        return min(self.position - low, high - self.position)
+        return high - self.position if way > 0 else self.position - low
 
     @contextlib.contextmanager
-    def connected(self, rst: RST, name: str = "", *, excited: bool = False) -> Iterator[Loop]:
+    def connected(
+        self, rst: RST, name: str = "", *, excited: bool = False, kind: type[Loop] = Loop
+    ) -> Iterator[Loop]:
         """A loop whose output is still off. With a name, it is logged in NAME.csv."""
         log = self.folder / f"{name}.csv" if name else None
-        loop = Loop(rst, self.rig, log=log, keep=True, lockstep=self._lockstep, excited=excited)
+        loop = kind(rst, self.rig, log=log, keep=True, lockstep=self._lockstep, excited=excited)
+        loop.reference = _stillness(rst)
         with contextlib.closing(loop):
             loop.connect()
             try:
                 yield loop
             finally:
                 loop.disarm()
-                self._allow_for_reset(loop.as_run().rows.position)
+                self.motor_time += loop.summary.samples * rst.period
 
     @contextlib.contextmanager
     def patient(self) -> Iterator[None]:
@@ -76,11 +81,10 @@ class Bench:
         """Arm for one value a tick, or to stay still for `ticks`, and return the rows of that."""
         ticks = ticks if reference is None else len(reference)
         before = loop.summary.samples
-        loop.reference = reference
+        loop.reference = _stillness(loop.rst) if reference is None else reference
         loop.arm(ticks * loop.rst.period)
         loop.wait()
         rows = loop.as_run().rows[before:].view(np.recarray)
-        self.motor_time += len(rows) * loop.rst.period
         if trip := loop.trip:
             raise trip
         self.position = float(rows.position[-1])
@@ -101,20 +105,19 @@ class Bench:
         self.position = float(rows.position[-1])
         return rows
 
-    def _allow_for_reset(self, positions: Floats) -> None:
-        """A board that restarts when its port opens counts from where the shaft then stands.
+    def idle(self, loop: Loop, seconds: float) -> Rows:
+        """Let an excited loop run on with nothing added."""
+        return self.excite(loop, np.zeros(max(round(seconds / loop.rst.period), 4)))
 
-        So the travel is narrowed by what the shaft has moved, to hold whether it restarts or not.
-        """
-        low, high = self.rig.guards.travel_limits
-        if not len(positions) or math.isinf(high - low):
-            return
-        at_boot = -self.rig.zero_count * self.rig.count_size
-        self._counts_from_boot &= abs(positions[0] - at_boot) <= 2 * self.rig.count_size
-        moved = float(positions[-1] - positions[0])
-        if self._counts_from_boot and abs(moved) < (high - low) / 2:
-            travel = max(low, low - moved), min(high, high - moved)
-            self.rig = self.rig.replace(guards=self.rig.guards.replace(travel=travel))
+    def follow(self, loop: Loop, reference: Floats, added: Floats | None = None) -> Rows:
+        """Give an excited loop one value of its reference a tick. It then holds the last."""
+        loop.reference = reference
+        return self.excite(loop, np.zeros(len(reference)) if added is None else added)
+
+
+def _stillness(rst: RST) -> float | None:
+    """The reference that moves nothing. With no feedback it is u, and so not the position."""
+    return None if rst.S else 0.0
 
 
 def new_folder(wish: Path) -> Path:

@@ -8,6 +8,7 @@ from rstloop.firmware_bridge.link import DeviceInfo
 from rstloop.firmware_bridge.protocol import NO_LATENCY
 from rstloop.rig import GuardSettings, Rig
 from rstloop.rst import RST
+from rstloop.runtime.loop import Loop
 from rstloop.runtime.run import Summary
 from rstloop.workbench.experiment import Bench
 
@@ -51,6 +52,17 @@ class LinkSurvey:
         return found
 
 
+class _LinkAlone(Loop):
+    """In lock-step the device waits for the host, so the host's own time makes no command late.
+
+    Left out of the latencies, it cannot make two surveys of one rig differ.
+    """
+
+    def _connect(self) -> None:
+        super()._connect()
+        self._port["lockstep"] = False
+
+
 def survey_link(rig: Rig, *, seconds: float = 2.0, lockstep: bool = False) -> LinkSurvey:
     """Nothing moves: every command is 0, whatever the rig's limits."""
     period = max(_PERIOD, math.ceil(_BITS_A_PERIOD / rig.baud * 1e3) / 1e3)
@@ -60,7 +72,7 @@ def survey_link(rig: Rig, *, seconds: float = 2.0, lockstep: bool = False) -> Li
         guards=GuardSettings(late_share=False),
     )
     bench = Bench(quiet, lockstep)
-    with bench.connected(RST([1], [0], [0], period, io_delay=_IO_DELAY)) as loop:
+    with bench.connected(RST([1], [0], [0], period, io_delay=_IO_DELAY), kind=_LinkAlone) as loop:
         bench.play(loop, None, max(round(seconds / period), 1))
         if not loop.summary.latency_histogram:
             raise DeviceError(

@@ -16,7 +16,7 @@ import numpy as np
 from rstloop.algebra.poly import Floats
 from rstloop.design.identification.data import Data
 from rstloop.design.identification.dynamics import Dynamics
-from rstloop.design.identification.losses import Losses
+from rstloop.design.identification.losses import SIGNED, Losses
 
 _SHORTEST = 0.02  # of a time constant, in periods
 _RETIMED, _SPRUNG = 3, 12  # parameters: for an early u, and a position that does not integrate
@@ -53,10 +53,10 @@ class Candidate:
         before = losses.settled(0.0 if self.start == "rest" else run.u[0])
         if losses.friction is not None and self.start == "any":
             before = self.speeds[index] if self.speeds else before
-        if losses.friction:
+        if losses.friction or losses.bridge:
             u = run.net_input(losses, dynamics.rigid_lag, before)
         else:
-            u = losses.net_input(run.u, 0.0, 0.0)
+            u = losses.net_input(run.u, run.filled, 0.0, 0.0)
         if self.early:
             u = np.append(u[1:], u[-1])
         shared = dynamics.responses(u - before, self.zeros, self.differenced + self.integrating)
@@ -80,7 +80,7 @@ class Candidate:
         rows = [tuple(map(math.log, size)) for size in sizes]
         for name, loss in vars(self.losses).items():
             if loss is not None:
-                rows.append((loss / data.reach, -1.0 if name == "load" else 0.0, 1.0))
+                rows.append((loss / data.reach, -1.0 if name in SIGNED else 0.0, 1.0))
         if not self.pinned:
             rows.append((dynamics.delay, 0.0, data.longest_delay))
         return np.array(rows, dtype=float).reshape(-1, 3)

@@ -41,8 +41,8 @@ class Stretch:
     @cached_property
     def net_input(self) -> Callable[[Losses, float, float], Floats]:
         """Most steps of a fit leave the losses as they are, so the last few are remembered."""
-        u = self.u
-        return lru_cache(6)(lambda losses, lag, speed: losses.net_input(u, lag, speed))
+        u, y = self.u, self.filled
+        return lru_cache(6)(lambda losses, lag, speed: losses.net_input(u, y, lag, speed))
 
     def transform(self, signals: Floats) -> Floats:
         """The cosine transform of the known samples, with straight lines across the gaps."""

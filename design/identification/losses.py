@@ -1,9 +1,10 @@
-"""What a dead zone and Coulomb friction take from the input before the linear part gets it.
+"""What friction, a load and the drive's flaws take from the input before the linear part gets it.
 
-    τ·x' + x = dead_zone(u) + load − friction·sign(x)
+    τ·x' + x = v − limit(v − x, bridge) + load − friction·sign(x),    v = dead_zone(u)
 
-x is the speed of the machine as one body, in units of u. It stays at 0 while friction can hold it.
-The right-hand side is the net input.
+x is the speed of the machine as one body, in units of u, and so also the motor's back-EMF. It stays
+at 0 while friction can hold it. The right-hand side is the net input. A bridge's loss opposes the
+current, so within it of the back-EMF the motor coasts. An arm's load goes with its angle.
 """
 
 import math
@@ -13,6 +14,8 @@ import numpy as np
 
 from rstloop.algebra.poly import Floats
 
+SIGNED = ("load", "load_cos", "load_sin")
+
 
 @dataclass(frozen=True)
 class Losses:
@@ -21,38 +24,54 @@ class Losses:
     dead_zone: float | None = None
     friction: float | None = None
     load: float | None = None  # a steady push, which makes friction seem stronger one way
+    bridge: float | None = None
+    load_cos: float | None = None  # gravity: these two times the cosine and the sine of the angle
+    load_sin: float | None = None
 
     @property
     def count(self) -> int:
-        return (self.dead_zone is not None) + (self.friction is not None)
+        """Its parameters, but for a steady load, which takes the place of an offset."""
+        return sum(loss is not None for name, loss in vars(self).items() if name != "load")
+
+    @property
+    def has_gravity(self) -> bool:
+        return self.load_cos is not None
+
+    def load_at(self, angle: Floats) -> Floats | float:
+        if self.load_cos is None or self.load_sin is None:
+            return self.load or 0.0
+        return np.asarray(self.load_cos * np.cos(angle) + self.load_sin * np.sin(angle))
 
     def settled(self, u: float) -> float:
         """The net input, once u has been steady for long."""
-        return float(_shrunk(self._drive(np.array(u)), self.friction or 0.0))
+        drive = _shrunk(np.array(u), (self.dead_zone or 0.0) + (self.bridge or 0.0))
+        return float(_shrunk(drive + (self.load or 0.0), self.friction or 0.0))
 
-    def net_input(self, u: Floats, lag: float, speed: float) -> Floats:
+    def net_input(self, u: Floats, angle: Floats, lag: float, speed: float) -> Floats:
         """For each period, the held input that takes x where the equation does, from `speed`."""
-        drive = self._drive(u)
-        if not self.friction:
+        volts = _shrunk(u, self.dead_zone or 0.0)
+        drive = volts + self.load_at(angle)
+        if not (self.friction or self.bridge):
             return drive
         step = -math.expm1(-1 / lag) if lag else 1.0
-        pushes, drag = (step * drive).tolist(), step * self.friction
-        x = np.array(_speeds(pushes, 1 - step, drag, speed))
+        pushes, drag = (step * drive).tolist(), step * (self.friction or 0.0)
+        x = np.array(_speeds(pushes, volts.tolist(), step, drag, self.bridge or 0.0, speed))
         net: Floats = x[:-1] + np.diff(x) / step
         return net
-
-    def _drive(self, u: Floats) -> Floats:
-        return _shrunk(u, self.dead_zone or 0.0) + (self.load or 0.0)
 
 
 def _shrunk(u: Floats, by: float) -> Floats:
     return u - np.minimum(np.maximum(u, -by), by)
 
 
-def _speeds(pushes: list[float], kept: float, drag: float, x: float) -> list[float]:
+def _speeds(
+    pushes: list[float], volts: list[float], step: float, drag: float, bridge: float, x: float
+) -> list[float]:
     """Plain Python, since compiling it would take longer than most fits spend here."""
-    speeds = [x]
-    for push in pushes:
+    speeds, kept = [x], 1 - step
+    for push, v in zip(pushes, volts, strict=True):
+        if bridge:
+            push -= step * (bridge if v - x > bridge else -bridge if x - v > bridge else v - x)
         if x > 0.0:
             after = kept * x + push - drag
             if after < 0.0:  # it stops within the period, and has the rest of it to turn back

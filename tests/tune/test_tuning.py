@@ -18,7 +18,7 @@ from rstloop.rig import GuardSettings
 from rstloop.runtime import Run
 from rstloop.simulation_settings import Coupling, Fault, SimulationSettings
 from rstloop.workbench.experiment import Bench
-from rstloop.workbench.tune import NotTuned, procedure, tune
+from rstloop.workbench.tune import NotTuned, procedure, proving
 
 GAIN = 30.0
 STICKY = SimulationSettings(dead_zone=1.5, coulomb_friction=0.5, stiction=0.8)
@@ -48,14 +48,6 @@ def assert_robust(rst, den, gain=GAIN):
     assert margin >= 0.45
 
 
-@pytest.fixture
-def tuned(tmp_path, monkeypatch):
-    """Tune in lock-step, without drawing: one test of the command covers that."""
-    monkeypatch.setattr(procedure, "save_report", lambda *_: None)
-    monkeypatch.setattr(procedure, "save_model", lambda *_: None)
-    return lambda rig, measure, **more: tune(rig, measure, tmp_path / "t", lockstep=True, **more)
-
-
 @pytest.mark.parametrize(("lag", "measure"), [(0.03, "position"), (1.0, "speed")])
 def test_a_fine_encoder_gets_a_robust_loop_that_crosses_over_past_two_over_tau(tuned, lag, measure):
     found = tuned(motor(lag, simulation=STICKY), measure)
@@ -64,14 +56,6 @@ def test_a_fine_encoder_gets_a_robust_loop_that_crosses_over_past_two_over_tau(t
     assert found.rst.period == pytest.approx(lag / 20, rel=0.35)
     assert found.rst.friction.dead_zone == pytest.approx(1.45, abs=0.15)
     assert found.motor_time < 60
-
-
-def test_a_quick_motor_with_a_coarse_encoder_and_a_slow_link_is_tuned(tuned):
-    found = tuned(motor(0.01, 44, simulation=STICKY.replace(burst=0.004)), "speed")
-    assert_robust(found.rst, [0.01, 1])
-    assert found.rst.period == 0.001
-    assert found.rst.io_delay >= 4
-    assert found.verification.summary.late == 0
 
 
 def test_the_real_firmware_is_tuned(tuned):
@@ -138,7 +122,7 @@ def test_a_loop_that_rings_on_the_motor_is_backed_off(tuned, monkeypatch):
 
 def test_a_model_that_never_predicts_the_motor_gives_no_controller(tuned, monkeypatch):
     misjudge(monkeypatch, -1)
-    monkeypatch.setattr(procedure, "_TRIES", 2)
+    monkeypatch.setattr(proving, "TRIES", 2)
     with pytest.raises(NotTuned, match="behaved as predicted"):
         tuned(motor(0.05), "speed")
 
@@ -185,7 +169,7 @@ def test_the_command_knows_only_the_port_and_leaves_its_papers(cli, tmp_path):
 
 
 def test_a_trial_that_trips_the_oscillation_guard_is_backed_off_too(tuned, monkeypatch):
-    play, trips, lines = Bench.play, [Tripped("it swings", reason="oscillation")], []
+    play, trips, lines = Bench.follow, [Tripped("it swings", reason="oscillation")], []
 
     def trip_the_first_trial(bench, loop, *more):
         rows = play(bench, loop, *more)
@@ -193,17 +177,18 @@ def test_a_trial_that_trips_the_oscillation_guard_is_backed_off_too(tuned, monke
             raise trips.pop()
         return rows
 
-    monkeypatch.setattr(Bench, "play", trip_the_first_trial)
+    monkeypatch.setattr(Bench, "follow", trip_the_first_trial)
     found = tuned(motor(0.05), "speed", progress=lines.append)
     assert any("oscillation guard tripped" in line for line in lines)
     assert (found.folder / "trial-2.csv").exists()
 
 
-@pytest.mark.filterwarnings("ignore:the gain is known only")
-def test_a_quick_sticky_motor_whose_gain_is_poorly_known_gets_a_position_loop(tuned):
+def test_a_quick_sticky_motor_with_a_coarse_count_gets_its_true_gain(tuned):
     sticky = seeded_motor(1)
+    found = tuned(sticky.rig, "position")
+    assert found.model.gain == pytest.approx(sticky.gain, rel=0.1)
     stable, margin, _ = true_loop(
-        tuned(sticky.rig, "position").rst,
+        found.rst,
         np.convolve([sticky.time_constant, 1], [sticky.electrical, 1]),
         sticky.gain,
     )

@@ -14,7 +14,6 @@ from rstloop.workbench.measure.multisine import Multisine
 from rstloop.workbench.measure.result import NotMeasured
 from rstloop.workbench.measure.turning import (
     free_speed,
-    idle,
     mean_speed,
     start_turning,
     turning_limit,
@@ -47,7 +46,7 @@ class Campaign:
         self._free_speed = free_speed(loop.rst, bench.rig) if self._holds else None
         self._played: list[Burst] = []
         self.is_turning = self._moves_well = False
-        self._stand(idle(bench, loop, max(0.4, 16 * loop.rst.period)))
+        self._stand(bench.idle(loop, max(0.4, 16 * loop.rst.period)))
         scatter = np.std(np.diff(self._steady.position, 3)) / math.sqrt(20)
         self.noise = max(float(scatter), self._rig.count_size / math.sqrt(12))
 
@@ -85,7 +84,7 @@ class Campaign:
             self._say(f"Turning at a speed of {self.speed:.3g}, with u at {rows.u.mean():.3g}.")
         elif self._bench.is_two_way:
             self._loop.reference = None if self._rst.S else 0.0
-            self._stand(idle(self._bench, self._loop, 0.5))
+            self._stand(self._bench.idle(self._loop, 0.5))
 
     def _allowed(self) -> Allowance:
         stroke, count = math.inf, self._rig.count_size

@@ -75,8 +75,18 @@ def shaped(sines: Multisine, known: Burst, allowed: Allowance, noise: float) -> 
     need = sines.noise_in_spectrum(noise) / _AIM * to_u / to_position / even
     roll_off = np.minimum.accumulate(need[::-1])[::-1]  # which a notch is no part of
     weights = np.clip(np.minimum(need, _HOPELESS**2 / roll_off), *_WEIGHTS)
-    amplitudes = weights / rms(weights) * allowed.u / _CREST / to_u
-    to_position = to_position * unknown
+    return fitted_within(
+        replace(sines, amplitudes=weights), to_u, to_position * unknown / to_u, allowed
+    )
+
+
+def fitted_within(sines: Multisine, to_u: Floats, plant: Floats, allowed: Allowance) -> Multisine:
+    """With u's amplitudes in the proportions of `sines`, as far as the motion allows.
+
+    `to_u` is the gain from the excitation to u, and `plant` that from u to the position.
+    """
+    amplitudes = sines.amplitudes / sines.size * allowed.u / _CREST / to_u
+    to_position = plant * to_u
     for gain, most in (
         (to_position, allowed.position),
         (to_position * np.abs(sines.difference) / sines.period, allowed.speed),

@@ -24,7 +24,7 @@ from rstloop.workbench.measure.figure import plot_measurement
 from rstloop.workbench.measure.loop import judge_loop, with_unstable_poles
 from rstloop.workbench.measure.multisine import MOST_CYCLES
 from rstloop.workbench.measure.result import Measurement
-from rstloop.workbench.tune.timing import timing_at, timing_near, with_slack
+from rstloop.workbench.timing import timing_at, timing_near, with_slack
 
 CYCLE = 4.0  # seconds
 PERIOD = 0.002  # in open loop, unless another is given or the link cannot hold it
@@ -50,6 +50,7 @@ def measure(
     go into a new `folder`, if one is given. `progress` is given a sentence for each step.
     """
     refuse_unmeasurable(rig, controller, measure, period, speed, cycle)
+    rig = rig.axis()
     rst = controller or _open_loop(rig, period, lockstep)
     bench = Bench(rig, lockstep, new_folder(Path(folder)) if folder else Path())
     with trips_explained(), bench.connected(rst, "run" if folder else "", excited=True) as loop:
@@ -88,6 +89,7 @@ def refuse_unmeasurable(
 ) -> None:
     """All that can be refused before anything moves."""
     require(rig, Rig, "Load a file with Rig.load.")
+    rig = rig.axis()
     check_port(rig)
     convert(measure, Measure | None, key="measure")
     convert(period, Period | None, key="period")

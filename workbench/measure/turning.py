@@ -29,14 +29,14 @@ def start_turning(bench: Bench, loop: Loop, speed: float | None) -> Rows:
         _raise_reference(bench, loop)
     elif loop.rst.measure == "speed":
         loop.reference = Profile.points([0, _RAMP], [0, speed])
-        idle(bench, loop, _RAMP)
+        bench.idle(loop, _RAMP)
     else:
         times = np.linspace(0, _RAMP, 200)
         path = np.append(times**2 / (2 * _RAMP), _FOREVER - _RAMP / 2)
         loop.reference = Profile.points([*times, _FOREVER], loop.latest.uc + speed * path)
-        idle(bench, loop, _RAMP)
-    idle(bench, loop, _SETTLING / 2)
-    return idle(bench, loop, _SETTLING / 2)
+        bench.idle(loop, _RAMP)
+    bench.idle(loop, _SETTLING / 2)
+    return bench.idle(loop, _SETTLING / 2)
 
 
 def free_speed(rst: RST, rig: Rig) -> float | None:
@@ -49,10 +49,6 @@ def free_speed(rst: RST, rig: Rig) -> float | None:
             u = _MODEL_SHARE * min(-rig.limits[0], rig.limits[1])
             return min(gain * u, _SPEED_SHARE * rig.guards.speed_limit)
     return None
-
-
-def idle(bench: Bench, loop: Loop, seconds: float) -> Rows:
-    return bench.excite(loop, np.zeros(max(round(seconds / loop.rst.period), 4)))
 
 
 def mean_speed(rows: Rows) -> float:
@@ -81,7 +77,7 @@ def _raise_reference(bench: Bench, loop: Loop) -> None:
     reference = min(2 * one_count, aim)
     for _ in range(_MOST_STEPS):
         loop.reference = Profile.points([0, _STEP], [loop.latest.uc, way * reference])
-        rows = idle(bench, loop, _STEP)
+        rows = bench.idle(loop, _STEP)
         speed, share = abs(mean_speed(rows)), max(abs(rows.u.mean()) / most_u, 1e-3)
         is_stuck = speed < 2 * one_count and share < 1
         within_reach = min(math.inf if is_stuck else speed / share, aim)
@@ -97,7 +93,7 @@ def _raise_drive(bench: Bench, loop: Loop, wanted: float | None) -> None:
     reach, way = abs(limit), math.copysign(1, limit)
     u, speed, step = 0.0, 0.0, 0.004 * reach
     for _ in range(2 * _MOST_STEPS if wanted else _MOST_STEPS):
-        rows = idle(bench, loop, _STEP)
+        rows = bench.idle(loop, _STEP)
         before, speed = speed, abs(mean_speed(rows))
         gained = max(speed - before - one_count, 0)
         if wanted and bench.is_two_way and mean_speed(rows) / wanted < -0.25:

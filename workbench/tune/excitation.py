@@ -1,4 +1,10 @@
-"""The experiment that the model comes from: many doublets, of the kinds that proved safe."""
+"""The experiment that the model comes from.
+
+u keeps hopping between two levels, which shows what is fast, such as a belt's resonance. Beneath
+that, the shaft makes long strokes, in which friction is only a steady load. A free shaft makes them
+on doublets like those that proved safe. Any other is held by a provisional loop, which sweeps it up
+and down its range.
+"""
 
 import math
 from itertools import cycle
@@ -6,46 +12,72 @@ from itertools import cycle
 import numpy as np
 
 from rstloop.algebra.poly import Floats
-from rstloop.plant import ContinuousPlant
-from rstloop.rst import RST
+from rstloop.errors import Tripped
 from rstloop.workbench.experiment import Bench, Rows, doublet, open_loop
+from rstloop.workbench.timing import Timing
+from rstloop.workbench.tune.holding import holder, pace_for, tether
 from rstloop.workbench.tune.probing import Probe
+from rstloop.workbench.tune.span import Span
 
 _WIDTHS = (1, 0.12, 0.5, 0.05, 0.25)  # of the proven one; the short ones show what is fast
-_SECONDS = (2.5, 16.0)
+_SECONDS = (4.0, 10.0)
+_STROKE = 2.0  # time constants of a doublet's quarter, after which more shows nothing new
+_LONGEST_HOP = 0.016  # seconds
+_SWEEPS = (0.15, 0.35)  # shares of the top speed
+_HOP_SHARE = 0.22  # of the drive's reach, under a holding loop
+_HOLDING_TRIES = 3
 
 
-def excite(bench: Bench, found: Probe, period: float, io_delay: int) -> Rows:
+def excite(bench: Bench, found: Probe, timing: Timing) -> Rows:
     seconds = min(max(20 * (found.time_constant + found.delay), _SECONDS[0]), _SECONDS[1])
-    u = (_both_ways if bench.is_two_way else _one_way)(found, period, round(seconds / period))
-    u = np.concatenate([np.zeros(3), u, np.zeros(io_delay + 1)])
-    if math.isinf(bench.room):
-        with bench.connected(open_loop(period, io_delay), "excitation") as loop:
-            return bench.play(loop, u)
-    tether = _tether(found, period, io_delay)
-    with bench.connected(tether, "excitation") as loop:
-        bench.play(loop, None, 2)
-        return bench.play(loop, bench.position + u / tether.s[0])
+    ticks, pace = round(seconds / timing.period), pace_for(found, bench, timing)
+    if not found.way:
+        return _free(bench, found, timing, ticks)
+    for attempt in range(1, _HOLDING_TRIES):
+        try:
+            return _held(bench, found, timing, ticks, pace)
+        except Tripped as trip:
+            if trip.reason != "oscillation":
+                raise
+        for log in bench.folder.glob("excitation.csv*"):
+            log.rename(log.with_name(log.name.replace("excitation", f"oscillating-{attempt}")))
+        pace /= 2
+    return _held(bench, found, timing, ticks, pace)
+
+
+def _free(bench: Bench, found: Probe, timing: Timing, ticks: int) -> Rows:
+    u = (_both_ways if bench.is_two_way else _one_way)(found, timing.period, ticks)
+    u = np.concatenate([np.zeros(3), u, np.zeros(timing.io_delay + 1)])
+    rst = open_loop(*timing) if math.isinf(bench.room) else tether(found, timing)
+    with bench.connected(rst, "excitation", excited=True) as loop:
+        home = bench.idle(loop, 0).position[0] if rst.S else 0.0
+        # By way of the reference, so that the oscillation guard sees who asks for these swings.
+        return bench.follow(loop, home + u / rst.t[0])
 
 
 def _both_ways(found: Probe, period: float, ticks: int) -> Floats:
     """Doublets and their mirror images, with each kind at least once.
 
-    What is fast is shown by hopping between the two levels within a doublet. Very short doublets
-    would show mostly friction, since the shaft would keep passing through rest.
+    Very short doublets would show mostly friction, since the shaft would keep passing through rest.
     """
-    dice, levels = np.random.default_rng(0), [pulse.level for pulse in found.pulses]
-    shortest = max(int(min(pulse.width for pulse in found.pulses) / period), 1)
-    hops = np.repeat(dice.choice(levels, 4 * shortest), dice.integers(1, 6, 4 * shortest))
-    shapes = [doublet(1, shortest) * hops[: 4 * shortest]] + [
-        doublet(pulse.level, max(int(share * pulse.width / period), 1))
+    levels = [pulse.level for pulse in found.pulses]
+    levels = levels if len(levels) > 1 else [levels[0], 0.7 * levels[0]]
+    # The swing grows at most with the square of the width.
+    widths = [
+        max(min(_STROKE * found.time_constant, x.width / math.sqrt(x.usage + 1e-9)), x.width)
+        for x in found.pulses
+    ]
+    shortest = max(min(int(min(widths) / period), ticks // 12), 1)
+    hops = _hops(levels, 8 * shortest, period)
+    shapes = [np.append(doublet(1, shortest), doublet(-1, shortest)) * hops] + [
+        doublet(pulse.level, max(min(int(share * width / period), ticks // 16), 1))
         for share in (1, 0.5)
-        for pulse in found.pulses
+        for pulse, width in zip(found.pulses, widths, strict=False)
     ]
     parts: list[Floats] = []
     for shape in cycle(shapes):
         parts.append(np.append(shape, -shape) if len(shape) < ticks / 8 else shape)
-        if len(parts) >= len(shapes) and sum(map(len, parts)) >= ticks:
+        if len(parts) >= min(len(shapes), 3) and sum(map(len, parts)) >= ticks:
             break
     return np.concatenate([part * (-1) ** turn for turn, part in enumerate(parts)])
 
@@ -53,19 +85,47 @@ def _both_ways(found: Probe, period: float, ticks: int) -> Floats:
 def _one_way(found: Probe, period: float, ticks: int) -> Floats:
     """Between two levels that both keep the shaft turning, so that friction is only an offset."""
     first, last = found.pulses[0], found.pulses[-1]
-    levels = (first.level, last.level if last is not first else 0.8 * first.level)
+    levels = [first.level, last.level if last is not first else 0.8 * first.level]
     parts: list[Floats] = []
     for share in cycle(_WIDTHS):
         parts.append(np.repeat(levels, max(int(3 * share * first.width / period), 1)))
-        if len(parts) >= len(_WIDTHS) and sum(map(len, parts)) >= ticks:
+        if len(parts) >= len(_WIDTHS) and sum(map(len, parts)) >= 0.7 * ticks:
             break
-    return np.concatenate(parts)
+    return np.concatenate([*parts, _hops(levels, ticks // 3, period)])
 
 
-def _tether(found: Probe, period: float, io_delay: int) -> RST:
-    """u = k·(uc − y), with a k so low that it only keeps the shaft from wandering off."""
-    widest = max(pulse.width for pulse in found.pulses)
-    slow = max(found.time_constant + found.delay + (io_delay + 1) * period, 2 * widest)
-    gain = 0.3 / (found.gain * slow)
-    rough = ContinuousPlant(found.gain, [found.time_constant, 1, 0], found.delay)
-    return RST([1], [gain], [gain], period, io_delay=io_delay, plant=rough, name="tether")
+def _held(bench: Bench, found: Probe, timing: Timing, ticks: int, pace: float) -> Rows:
+    """It ends where it began, so that an arm is back on its stop when the output goes off."""
+    period, top = timing.period, abs(found.gain * bench.reach)
+    with bench.connected(holder(found, timing, pace), "excitation", excited=True) as loop:
+        home = float(bench.idle(loop, 0).position[0])
+        span = Span.about(bench, home, found, top * found.time_constant)
+        limit, quickest = bench.rig.guards.speed_limit, span.width * pace / 6
+        speeds = [
+            min(share * top, share * limit, share / _SWEEPS[-1] * quickest) for share in _SWEEPS
+        ]
+        near, far = sorted(span, key=lambda end: abs(end - home))
+        settled = np.full(round(4 / pace / period), near)
+        bench.follow(loop, np.append(ramp(home, near, speeds[0] * period), settled))
+        strokes: list[Floats] = []
+        for speed in cycle(speeds[::-1]):
+            strokes += [ramp(near, far, speed * period), ramp(far, near, speed * period)]
+            if sum(map(len, strokes)) >= ticks:
+                break
+        path, agility = np.concatenate(strokes)[: 2 * ticks], abs(found.gain) / found.time_constant
+        longest = 2 * _LONGEST_HOP
+        size = min(span.width / 50 / longest, 0.1 * limit) / (agility * longest)
+        size = min(size, _HOP_SHARE * bench.reach)
+        rows = bench.follow(loop, path, _hops([size, -size], len(path), period / 2))
+        bench.follow(loop, np.append(ramp(path[-1], home, speeds[0] * period), settled * 0 + home))
+        return rows
+
+
+def _hops(levels: list[float], ticks: int, period: float) -> Floats:
+    """To and fro between two levels, at random times that are the same in every run."""
+    holds = np.random.default_rng(0).integers(1, max(round(_LONGEST_HOP / period), 4) + 1, ticks)
+    return np.repeat(np.resize(levels, ticks), holds)[:ticks]
+
+
+def ramp(start: float, end: float, step: float) -> Floats:
+    return np.linspace(start, end, math.ceil(abs(end - start) / step) + 1)

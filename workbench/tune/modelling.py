@@ -1,56 +1,64 @@
-"""A motor's linear model and its friction, from the excitation's rows."""
+"""A motor's linear model, its friction and its load, from the excitation's rows."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from rstloop.algebra.poly import Floats
+from rstloop.design.identification import moves
 from rstloop.design.identification.candidate import Candidate
-from rstloop.design.identification.confidence import spread_of
+from rstloop.design.identification.confidence import SIGMAS, spread_of
 from rstloop.design.identification.data import Data
 from rstloop.design.identification.doubts import speed_percent
 from rstloop.design.identification.estimation import model_of
+from rstloop.design.identification.losses import Losses
 from rstloop.design.identification.model import Identified
 from rstloop.design.identification.search import Selection, choose
 from rstloop.design.problem.uncertainty import Uncertainty
-from rstloop.errors import warn
 from rstloop.recordings.record import Recording
 from rstloop.rig import GuardSettings, Rig
-from rstloop.simulation_settings import SimulationSettings
+from rstloop.simulation_settings import Fault, SimulationSettings
 from rstloop.workbench.experiment import Bench, Rows
 from rstloop.workbench.tune.probing import Probe
 from rstloop.workbench.tune.result import NotTuned
 
-_POOREST = 50.0  # percent, of the speed
-_NEGLIGIBLE = 0.004  # friction, as a share of the drive's reach
-_WIDEST = 0.5  # the log of a gain's range; with more, no position loop passes the test on disks
-_WARMING = 0.1
+_POOREST = 60.0  # percent, of the speed
+_NEGLIGIBLE = 0.004  # a loss, as a share of the drive's reach
+_WARMING = 0.1, 0.05  # by which a motor's gain and its time scale move in use
+_UNSEEN_LOSS = 0.5  # of the gain, where u had one level only
+_VAGUEST = math.log(3)  # of the gain
 
 
 @dataclass(frozen=True, eq=False)
 class MotorModel:
     linear: Identified  # from u to the position
-    dead_zone: float  # this and the next two in u's units
-    coulomb_friction: float
+    losses: Losses  # this and the next in u's units
     stiction: float
     noise: float  # this and the next in the position's
     resolution: float  # one count, or the sensor's noise if that is more
     speed_fit_percent: float
 
-    def twin(self, rig: Rig) -> Rig:
-        """A simulated rig with the same drive and sensor, and this model in place of the motor."""
-        flaws = ("dead_zone", "coulomb_friction", "stiction", "noise")
-        settings: dict[str, Any] = {key: getattr(self, key) for key in flaws}
-        return Rig(
-            port="sim",
-            supply_voltage=rig.supply,
-            u_limits=rig.limits,
-            counts_per_unit=1 / rig.count_size,
-            guards=GuardSettings(stall_time=False),
-            plant=self.linear.plant,
-            simulation=SimulationSettings(**settings),
-        )
+    @property
+    def coulomb_friction(self) -> float:
+        return self.losses.friction or 0.0
+
+    @property
+    def dead_zone(self) -> float:
+        """The least u that drives a resting motor at all."""
+        return (self.losses.dead_zone or 0.0) + (self.losses.bridge or 0.0)
+
+    @property
+    def heaviest_load(self) -> float:
+        losses = self.losses
+        return math.hypot(losses.load or 0, losses.load_cos or 0, losses.load_sin or 0)
+
+    def top_speed(self, reach: float) -> float:
+        """At that u, against all that opposes the motion."""
+        left = abs(reach) - self.dead_zone - self.coulomb_friction - self.heaviest_load
+        return abs(self.linear.gain) * max(left, abs(reach) / 10)
 
     @property
     def time_constant(self) -> float:
@@ -58,39 +66,99 @@ class MotorModel:
         den = np.asarray(self.linear.plant.den)[-2::-1]
         return max([self.linear.period, *(c ** (1 / n) for n, c in enumerate(den) if n)])
 
+    @property
+    def resonance(self) -> float | None:
+        """The frequency of the slowest poles that ring, in rad/s."""
+        poles = np.roots(np.asarray(self.linear.plant.den))
+        rings = np.abs(poles[-poles.real < 0.4 * np.abs(poles)])
+        return float(rings.min()) if len(rings) else None
+
+    def net_input(self, rows: Rows, period: float) -> Floats:
+        """What was left of the applied u to drive the linear model."""
+        window = min(max(round(self.time_constant / period / 4), 1), len(rows) - 1)
+        speed = (rows.position[window] - rows.position[0]) / (window * period) / self.linear.gain
+        lag = self.time_constant / period
+        return self.losses.net_input(np.array(rows.u_applied), rows.position, lag, speed)
+
+    def twin(self, rig: Rig, start: float = 0.0) -> Rig:
+        """A simulated rig with the same drive and sensor, and this model in place of the motor."""
+        losses = self.losses
+        cos, sin = losses.load_cos or 0.0, losses.load_sin or 0.0
+        settings: dict[str, Any] = {
+            "dead_zone": losses.dead_zone or 0.0,
+            "bridge_loss": losses.bridge or 0.0,
+            "gravity": -math.hypot(cos, sin),
+            "level_at": math.atan2(sin, cos),
+            **{key: getattr(self, key) for key in ("coulomb_friction", "stiction", "noise")},
+        }
+        return Rig(
+            port="sim",
+            supply_voltage=rig.supply,
+            u_limits=rig.limits,
+            counts_per_unit=1 / rig.count_size,
+            guards=GuardSettings(stall_time=False, oscillation=False),
+            plant=self.linear.plant,
+            simulation=SimulationSettings(**settings, initial_position=start),
+            faults=(Fault(at=0, kind="load", value=losses.load),) if losses.load else (),
+        )
+
 
 def model_motor(bench: Bench, rows: Rows, period: float, found: Probe) -> MotorModel:
+    """By the search of `identify`, which may here also find a bridge's loss and an arm's weight."""
     u, position = np.array(rows.u_applied), np.where(rows.lost, np.nan, rows.position)
-    choice = choose(Data.of(u, position), [Candidate(integrating=True)])
-    percent = speed_percent(choice.best)
-    if percent < _POOREST:
-        raise NotTuned(
-            f"no model explains the motion: the best fits {percent:.0f}% of its speed.",
-            "Look for a loose encoder or coupling, missed counts, or a load that changes.\n"
-            f"The log is {bench.folder / 'excitation.csv'}.",
-        )
+    form, extra = Candidate(integrating=True), [moves.with_bridge, moves.without_bridge]
+    if found.way:
+        form = replace(form, losses=Losses(load=-float(u.mean())), has_offset=False)
+    if bench.rig.counts_per_rev and bench.is_two_way:
+        extra = [moves.with_gravity, moves.without_gravity, *extra]
+    choice = choose(Data.of(u, position), [form], extra)
     linear = model_of(choice, Recording(u, position, period, y_name="position"), [])
-    coulomb, dead_zone = (
-        float(f"{loss:.3g}") if loss > _NEGLIGIBLE * abs(bench.reach) and bench.is_two_way else 0.0
-        for loss in (linear.coulomb_friction, linear.dead_zone)
+    losses = _noticeable(choice.best.candidate.losses, bench)
+    uncertainty = _for_control(choice, linear, bool(found.way) or len(found.pulses) > 1)
+    linear, percent = replace(linear, uncertainty=uncertainty), speed_percent(choice.best)
+    motor = MotorModel(linear, losses, losses.friction or 0, found.noise, found.resolution, percent)
+    for contradiction in _contradictions(motor, found, float(np.abs(u).max())):
+        raise NotTuned(
+            f"no model explains the motion: the best one {contradiction}.",
+            "Look for a loose encoder or coupling, missed counts, a spring, a load that changes, "
+            f"or a stop within the travel.\nThe log is {bench.folder / 'excitation.csv'}.",
+        )
+    return motor
+
+
+def _contradictions(motor: MotorModel, found: Probe, strongest: float) -> Iterator[str]:
+    """Where the model is at odds with what the shaft was seen to do."""
+    if motor.speed_fit_percent < _POOREST:
+        yield f"fits only {motor.speed_fit_percent:.0f}% of the speed"
+    if motor.linear.gain * found.gain < 0:
+        yield "turns the other way than the first pulses did"
+    if motor.dead_zone + motor.coulomb_friction >= strongest:
+        yield "has more friction than the u that moved the shaft"
+    if (most := motor.linear.uncertainty.bounds["gain"][1]) > math.exp(_VAGUEST):
+        yield f"leaves the gain open by a factor of {most:.2g}"
+
+
+def _noticeable(losses: Losses, bench: Bench) -> Losses:
+    """To three digits. On a drive that goes one way, all of them are just one steady load."""
+    least = _NEGLIGIBLE * abs(bench.reach) if bench.is_two_way else math.inf
+    sizes = {name: float(f"{size:.3g}") for name, size in vars(losses).items() if size is not None}
+    weight = math.hypot(sizes.get("load_cos", 0), sizes.get("load_sin", 0))
+    return Losses(
+        **{
+            name: size
+            for name, size in sizes.items()
+            if (weight if name in ("load_cos", "load_sin") else abs(size)) > least
+        }
     )
-    linear = replace(linear, uncertainty=_for_control(choice, linear, len(found.pulses) > 1))
-    return MotorModel(linear, dead_zone, coulomb, coulomb, found.noise, found.resolution, percent)
 
 
-def _for_control(choice: Selection, linear: Identified, knows_dead_zone: bool) -> Uncertainty:
+def _for_control(choice: Selection, linear: Identified, has_two_levels: bool) -> Uncertainty:
     """A fast loop feels the gain over the time constant, which shows even when neither does.
 
     Short travel leaves the two uncertain together. Ranges on each would count that twice.
     """
-    error = math.hypot(3 * spread_of(choice).acceleration, _WARMING if knows_dead_zone else 0.5)
-    if error > _WIDEST and knows_dead_zone:
-        warn(
-            f"the gain is known only to a factor of {math.exp(error):.2g}, and the design allows "
-            f"for {math.exp(_WIDEST):.2g}.",
-            "Only the trial shows that this is enough. `rstloop measure` gives the true margins.",
-        )
-        error = _WIDEST
-    ranges = {"gain": min(error, 1.0), "time_scale": _WARMING}
+    least = _WARMING[0] if has_two_levels else _UNSEEN_LOSS
+    gain = min(math.hypot(SIGMAS * spread_of(choice).acceleration, least), 2 * _VAGUEST)
+    ranges = {"gain": gain, "time_scale": _WARMING[1]}
     bounds = {key: (round(math.exp(-x), 3), round(math.exp(x), 3)) for key, x in ranges.items()}
     return Uncertainty({**bounds, "delay": linear.uncertainty.bounds["delay"]})

@@ -21,3 +21,21 @@ def save_model(motor: MotorModel, measure: Measure, folder: Path) -> None:
 
 def save_report(checked: Check, run: Run, folder: Path) -> None:
     write_report([checked, run], folder / "report.html", title=f"Tuning for {run.rst.measure}")
+
+
+def describe(motor: MotorModel) -> str:
+    linear, losses = motor.linear, motor.losses
+    sizes = {
+        "dead zone": losses.dead_zone,
+        "loss in the bridge": losses.bridge,
+        "Coulomb friction": losses.friction,
+        "stiction": motor.stiction,
+        "weight" if losses.has_gravity else "load": motor.heaviest_load,
+    }
+    found = ", ".join(f"{name} {size:.3g}" for name, size in sizes.items() if size)
+    return (
+        f"  Speed over u {linear.gain:.4g}, time constant {motor.time_constant:.3g} s, "
+        + (f"resonance {motor.resonance:.3g} rad/s, " if motor.resonance else "")
+        + f"delay {linear.delay:.2g} s; the model fits {motor.speed_fit_percent:.0f}% of the speed."
+        + f"\n  In units of u: {found}." * bool(found)
+    )

@@ -2,43 +2,28 @@
 
 Each is at most a few times as strong as the last, which was seen to keep well within the rig's
 travel and speed. Nothing else is known of the motor, so nothing else would be safe.
+
+A free shaft gets doublets. One that rests on a stop, or at an end of its travel, gets pushes away
+from there. One that is falling has no time for either, and gets a quick wiggle on its way down.
 """
 
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from rstloop.design.identification.candidate import Candidate
-from rstloop.design.identification.data import Data
 from rstloop.design.identification.doubts import speed_percent
 from rstloop.design.identification.output_error import Fit
-from rstloop.design.identification.search import first_order
 from rstloop.runtime.loop import Loop
-from rstloop.workbench.experiment import Bench, Rows, doublet
+from rstloop.workbench.experiment import Bench
+from rstloop.workbench.tune.pulses import Pulse, Pulser
 from rstloop.workbench.tune.result import NotTuned
 
 _USUAL, _UTMOST = 0.6, 0.95  # shares of the drive's reach; at 1, the stall guard would judge
-_TRAVEL_SHARE, _SPEED_SHARE = 0.5, 0.7
 _ENOUGH_COUNTS = 30
+_LEAST_ROOM = 20  # counts, on each side
+_NEAR_AN_END = 0.1  # of the travel
 _LONGEST = 1.5  # seconds of a pulse
 _LONGEST_BLIND = 0.2  # while the sensor shows nothing; three times that if the travel is free
-_REST = 0.03
-
-
-@dataclass(frozen=True)
-class Pulse:
-    """A doublet that was tried."""
-
-    level: float
-    width: float  # seconds
-    swing: float  # how far the shaft went, in steps of the sensor's resolution
-    usage: float  # the share of the allowed travel or speed that it took
-    fit: Fit | None  # a lag from u to the speed, if the shaft moved
-
-    @property
-    def moved(self) -> bool:
-        return self.fit is not None
+_SHORTEST_PUSH = 0.04  # a shorter one shows a motor's inertia, and nothing of its time constant
 
 
 @dataclass(frozen=True)
@@ -50,120 +35,109 @@ class Probe:
     delay: float
     noise: float  # the standard deviation of a resting position
     resolution: float  # one count, or the noise if that is more
-    pulses: tuple[Pulse, ...]  # at different levels
+    pulses: tuple[Pulse, ...]  # doublets, at different levels
+    way: int  # 0 for a free shaft; else the sign of a motion against its load, or off its stop
 
 
 def probe(bench: Bench, loop: Loop) -> Probe:
-    prober = _Prober(bench, loop)
-    tried = prober.grow()
-    last, period = tried[-1], loop.rst.period
-    assert last.fit
-    strongest = max(tried, key=lambda pulse: (abs(pulse.level), pulse.width))
-    other = strongest if abs(strongest.level) > 1.3 * abs(last.level) else prober.other_level(last)
-    return Probe(
-        last.fit.gain / period,
-        last.fit.dynamics.slowest * period,
-        last.fit.dynamics.delay * period,
-        prober.noise,
-        prober.resolution,
-        (last, other) if other else (last,),
+    pulser = Pulser(bench, loop)
+    low, high = bench.rig.guards.travel_limits
+    if high - low < 2 * _LEAST_ROOM * pulser.resolution:
+        raise NotTuned(
+            f"the rig's travel is only {(high - low) / pulser.resolution:.0f} steps of its sensor, "
+            "which leaves no room to measure in.",
+            "Widen the travel, or use a finer sensor.",
+        )
+    if pulser.falling and bench.is_two_way and (fit := pulser.wiggle()):
+        return _found(pulser, fit, (), -pulser.falling)
+    is_at_an_end = bench.room < max(_NEAR_AN_END * (high - low), _LEAST_ROOM * pulser.resolution)
+    way = (1 if bench.position - low < high - bench.position else -1) * is_at_an_end
+    if not way:
+        tried = _grown(bench, pulser)
+        way = pulser.only_way() if bench.is_two_way else 0
+    if way:
+        return _found(pulser, _grown(bench, pulser, way)[-1].fit, (), way)
+    last, strongest = tried[-1], max(tried, key=lambda pulse: (abs(pulse.level), pulse.width))
+    is_apart = abs(strongest.level) > 1.3 * abs(last.level)
+    other = strongest if is_apart else _other_level(bench, pulser, last)
+    return _found(pulser, last.fit, (last, other) if other else (last,), 0)
+
+
+def _found(pulser: Pulser, fit: Fit | None, pulses: tuple[Pulse, ...], way: int) -> Probe:
+    assert fit
+    period, dynamics = pulser.period, fit.dynamics
+    figures = fit.gain / period, dynamics.slowest * period, dynamics.delay * period
+    return Probe(*figures, pulser.noise, pulser.resolution, pulses, way)
+
+
+def _grown(bench: Bench, pulser: Pulser, way: int = 0) -> list[Pulse]:
+    """The pulses that moved the shaft, up to the one that shows the most.
+
+    They are doublets, or pushes that go one `way`. Which sign of u does that is still unknown.
+    """
+    for share in (_USUAL, _UTMOST):
+        for sign in (way, -way) if way else (1,):
+            if tried := _grown_to(bench, pulser, sign * share * bench.reach, way):
+                return tried
+    raise NotTuned(
+        "the motor did not move: the sensor showed nothing with pulses of u up to "
+        f"{_UTMOST * bench.reach:.3g}.",
+        "If the shaft turned, check the encoder's power and its A and B wires.\n"
+        "If it did not, check the motor's supply, the driver under [board], and that the "
+        "shaft is free.\nIf u_limits are tight, friction or a load may need more.",
     )
 
 
-class _Prober:
-    def __init__(self, bench: Bench, loop: Loop) -> None:
-        self._bench, self._loop, self._period = bench, loop, loop.rst.period
-        self._rest = np.zeros(math.ceil(_REST / self._period) + loop.rst.io_delay + 8)
-        self._way = 1
-        still = bench.play(loop, None, 2 * len(self._rest)).position
-        # Second differences are blind to a shaft that is coasting. Whole counts are not noise.
-        scatter = np.std(np.diff(still, 2)) / math.sqrt(6)
-        self.noise = float(scatter) if scatter > 0.4 * bench.rig.count_size else 0.0
-        self.resolution = max(bench.rig.count_size, 3 * self.noise)
-        if bench.room < 20 * self.resolution:
-            raise NotTuned(
-                f"the shaft is at {bench.position:.4g}, with no room to move both ways within "
-                "the rig's travel.",
-                "Put it near the middle, and give the travel from there. An encoder counts from "
-                "where the board started.",
-            )
-
-    def grow(self) -> list[Pulse]:
-        """The pulses that moved the shaft, up to the one that shows the most."""
-        for share in (_USUAL, _UTMOST):
-            if tried := self._grow_to(share * self._bench.reach):
-                return tried
-        raise self._did_not_move(_UTMOST * self._bench.reach)
-
-    @staticmethod
-    def _did_not_move(u: float) -> NotTuned:
-        return NotTuned(
-            f"the motor did not move: the sensor showed nothing with pulses of u up to {u:.3g}.",
-            "If the shaft turned, check the encoder's power and its A and B wires.\n"
-            "If it did not, check the motor's supply, the driver under [board], and that the "
-            "shaft is free.\nIf u_limits are tight, friction may need more.",
-        )
-
-    def _grow_to(self, top: float) -> list[Pulse]:
-        level, ticks, rising = top / 8, 1, True
-        tried: list[Pulse] = []
-        blind = _LONGEST_BLIND * (3 if math.isinf(self._bench.room) else 1)
-        while ticks * self._period <= (_LONGEST if tried else blind) or ticks == 1:
-            pulse = self.pulse(level, ticks)
-            if not rising and (not pulse.moved or pulse.swing < 0.4 * tried[-1].swing):
-                break  # friction has taken over at this level
-            tried += [pulse] if pulse.moved else []
-            if self._shows_time_scale(pulse):
-                break
-            # The swing grows at most with the square of the width.
-            if rising and level != top and pulse.usage < 1 / 8:
-                level *= 2
-            elif pulse.usage < 1 / 4:
-                ticks *= 2
-            else:
-                wider = math.ceil(1.4 * ticks)
-                level *= min(1, (ticks / wider) ** 2 / pulse.usage)
-                ticks, rising = wider, False
-        return tried
-
-    def _shows_time_scale(self, pulse: Pulse) -> bool:
-        if pulse.fit is None or pulse.swing < _ENOUGH_COUNTS or speed_percent(pulse.fit) < 60:
-            return False
-        dynamics = pulse.fit.dynamics
-        return pulse.width / self._period >= max(0.35 * dynamics.slowest + dynamics.delay, 4)
-
-    def other_level(self, known: Pulse) -> Pulse | None:
-        """A second level that moves the shaft well. With two, the dead zone parts from the gain."""
-        ticks = round(known.width / self._period)
-        for factor in (0.45, 0.7, 1.5, 0.85):
-            if abs(factor * known.level) <= _UTMOST * abs(self._bench.reach):
-                is_risky = factor > 1 and known.usage > 0.1
-                pulse = self.pulse(factor * known.level, max(ticks // 3, 1) if is_risky else ticks)
-                if factor > 1 or _answer(pulse, known) > 0.5:
-                    return pulse
-        return None
-
-    def pulse(self, level: float, ticks: int) -> Pulse:
-        """Every other doublet is mirrored, so that what friction leaves over does not add up."""
-        bench, room = self._bench, self._bench.room
-        self._way *= -1 if bench.is_two_way else 1
-        shape = np.concatenate([self._rest[:2], doublet(self._way * level, ticks), self._rest])
-        rows = bench.play(self._loop, shape)
-        position, window = rows.position - rows.position[0], max(ticks // 4, 1)
-        steps = np.abs(position[window:] - position[:-window])
-        speed = max(steps.max() - self.resolution, 0) / (window * self._period)
-        usage = max(
-            np.abs(position).max() / (_TRAVEL_SHARE * max(room, self.resolution)),
-            speed / (_SPEED_SHARE * bench.rig.guards.speed_limit),
-        )
-        swing = np.ptp(position) / self.resolution
-        fit = _lag_in(rows) if swing > 3.5 else None
-        return Pulse(level, ticks * self._period, float(swing), float(usage), fit)
+def _grown_to(bench: Bench, pulser: Pulser, top: float, way: int) -> list[Pulse]:
+    level, ticks, rising = top / 8, 1, True
+    tried: list[Pulse] = []
+    blind = _LONGEST_BLIND * (3 if math.isinf(bench.room) and not way else 1)
+    while ticks * pulser.period <= (_LONGEST if tried else blind) or ticks == 1:
+        pulse = pulser.push(level, ticks, way) if way else pulser.doublet(level, ticks)
+        if pulse.swing < -2:
+            return []  # this sign of u goes the other way
+        if not rising and (not pulse.moved or pulse.swing < 0.4 * tried[-1].swing):
+            break  # friction has taken over at this level
+        tried += [pulse] if pulse.moved else []
+        if _has_shown_enough(pulse, pulser, way) or (way and tried and pulse.usage > 0.4):
+            break
+        # The swing grows at most with the square of the width.
+        if rising and level != top and pulse.usage < 1 / 8:
+            level *= 2
+        elif way:
+            ticks = math.ceil(1.5 * ticks)
+        elif pulse.usage < 1 / 4:
+            ticks *= 2
+        else:
+            wider = math.ceil(1.4 * ticks)
+            level *= min(1, (ticks / wider) ** 2 / pulse.usage)
+            ticks, rising = wider, False
+    return tried
 
 
-def _lag_in(rows: Rows) -> Fit:
-    position = np.where(rows.lost, np.nan, rows.position)
-    return first_order(Data.of(np.array(rows.u_applied), position), Candidate(integrating=True))
+def _has_shown_enough(pulse: Pulse, pulser: Pulser, way: int) -> bool:
+    if pulse.fit is None:
+        return False
+    if way:
+        return pulse.swing >= _ENOUGH_COUNTS and pulse.width >= _SHORTEST_PUSH
+    if pulser.only_way():
+        return True
+    if pulse.swing < _ENOUGH_COUNTS or speed_percent(pulse.fit) < 60 or not pulser.went_both_ways:
+        return False
+    dynamics = pulse.fit.dynamics
+    return pulse.width / pulser.period >= max(0.35 * dynamics.slowest + dynamics.delay, 4)
+
+
+def _other_level(bench: Bench, pulser: Pulser, known: Pulse) -> Pulse | None:
+    """A second level that moves the shaft well. With two, the dead zone parts from the gain."""
+    ticks = round(known.width / pulser.period)
+    for factor in (0.45, 0.7, 1.5, 0.85):
+        if abs(factor * known.level) <= _UTMOST * abs(bench.reach):
+            is_risky = factor > 1 and known.usage > 0.1
+            pulse = pulser.doublet(factor * known.level, max(ticks // 3, 1) if is_risky else ticks)
+            if factor > 1 or _answer(pulse, known) > 0.5:
+                return pulse
+    return None
 
 
 def _answer(pulse: Pulse, known: Pulse) -> float:

@@ -1,5 +1,6 @@
 """How tuning ends: with a controller, or with a diagnosis."""
 
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -7,6 +8,7 @@ from rstloop.design.analysis.check import Check
 from rstloop.design.identification.model import Identified
 from rstloop.design.problem.design import Design
 from rstloop.errors import RstloopError
+from rstloop.motion_settings import MotionSettings
 from rstloop.rst import RST
 from rstloop.runtime.run import Run
 
@@ -28,3 +30,5 @@ class Tuned:
     verification: Run
     motor_time: float  # seconds for which the output was armed
     folder: Path  # of the logs, the plant file and the report
+    measured_margin: float = math.nan  # the modulus margin, as the trial found it
+    motion: MotionSettings | None = None  # limits for the rig's [motion] that leave u to spare

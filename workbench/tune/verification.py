@@ -1,90 +1,137 @@
-"""Run a new controller on the motor, and on a simulation of the model, and compare the two."""
+"""The trial of a new controller on the motor: steps both ways, and then its margin, measured."""
 
 import math
 from dataclasses import dataclass
+from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
-from rstloop.algebra.poly import Floats
 from rstloop.design.analysis.check import Check
-from rstloop.design.identification.data import moving_mean
 from rstloop.errors import Tripped
-from rstloop.hil_tests.in_process import simulate
 from rstloop.rst import RST
+from rstloop.runtime.loop import Loop
 from rstloop.runtime.run import Run
 from rstloop.workbench.experiment import Bench, Rows
+from rstloop.workbench.measure.margin import MeasuredMargin, measure_margin
+from rstloop.workbench.tune.excitation import ramp
 from rstloop.workbench.tune.modelling import MotorModel
+from rstloop.workbench.tune.probing import Probe
+from rstloop.workbench.tune.rehearsal import MOST_OVERSHOOT, rehearse
+from rstloop.workbench.tune.span import Span
+from rstloop.workbench.tune.steps import Steps
 
 _MOST_MISMATCH = 0.25  # of the size of the predicted response
-_LONGEST_HOLD = 1.6  # seconds
-# The trips that a bad loop can cause.
-_LOOP_FAULTS = ("stall", "reversed", "oscillation", "overspeed", "travel")
+_MOST_MISS = 0.03  # of a step
+_LEAST_MARGIN = 0.4  # below this a measured margin is no longer the designed one
+_CRUISE, _CREEP = 0.35, 0.2  # of the top speed: while measuring, and on the way to a position
+_LOOP_FAULTS = ("stall", "reversed", "oscillation", "overspeed", "travel")  # a bad loop's trips
+
+
+class Cure(Enum):
+    GENTLER_FEEDBACK = auto()
+    SLOWER_COMMAND = auto()
+
+
+class Objection(NamedTuple):
+    text: str
+    cure: Cure = Cure.GENTLER_FEEDBACK
 
 
 @dataclass(frozen=True, eq=False)
 class Verification:
     run: Run
-    mismatch: float  # between measured and predicted y, as a share of the response
-    objection: str  # how they disagree; empty if they do not
+    objection: Objection | None
+    overshoot: float = math.nan  # as a share of a step
+    margin: MeasuredMargin | None = None
 
 
-def verify(bench: Bench, rst: RST, checked: Check, motor: MotorModel, name: str) -> Verification:
-    speed = checked.margins.crossover_rad_s
-    hold = max(round(min(14 / speed, _LONGEST_HOLD) / rst.period), 30)
-    with bench.connected(rst, name) as loop:
-        try:
-            bench.play(loop, None, hold // 2)
-            start = bench.position if rst.measure == "position" else 0.0
-            reference = np.repeat(_levels(bench, rst, checked, motor, hold * rst.period), hold)
-            rows = bench.play(loop, start + reference)
-        except Tripped as trip:
-            if trip.reason not in _LOOP_FAULTS:
-                raise
-            return Verification(loop.as_run(), math.inf, f"the {trip.reason} guard tripped")
-        run = loop.as_run()
-    predicted = simulate(rst, motor.twin(bench.rig), reference, len(reference) * rst.period).rows
-    window = max(round(1 / (speed * rst.period)), 1)
-    count = motor.resolution / (window * rst.period if rst.measure == "speed" else 1)
-    mismatch = _mismatch(rows.y - start, predicted.y, window, count)
-    objection = _ringing(rows, predicted, hold, checked, motor)
-    if mismatch > _MOST_MISMATCH:
-        objection = f"y is {mismatch:.0%} off its prediction"
-    return Verification(run, mismatch, objection)
+@dataclass(frozen=True, eq=False)
+class Trial:
+    bench: Bench
+    found: Probe
+    motor: MotorModel
+    checked: Check
+    command_lag: float  # seconds that were added to the command's response
+
+    def steps(self, home: float) -> Steps:
+        stroke = self.motor.top_speed(self.bench.reach) * self.motor.time_constant
+        span = Span.about(self.bench, home, self.found, stroke)
+        steps = Steps.within(span, self.bench, self.checked, self.motor)
+        return steps.slower_by(5 * self.command_lag)
+
+    def run(self, rst: RST, name: str) -> Verification:
+        """All in one arming, which ends with the shaft back where it began, unless it is free."""
+        bench, margin = self.bench, None
+        with bench.connected(rst, name, excited=True) as loop:
+            try:
+                home = float(bench.idle(loop, 0).position[0])
+                steps = self.steps(home)
+                span = Span.about(bench, home, self.found, 0.0)
+                self._go_to(loop, steps.levels[0] if rst.measure == "position" else span, steps)
+                rows = bench.follow(loop, steps.reference)
+                objection = _of_motion(steps, rows, rst)
+                if not objection:
+                    margin = self._margin(loop, steps)
+                if self.found.way:
+                    self._go_to(loop, home, steps)
+            except Tripped as trip:
+                if trip.reason not in _LOOP_FAULTS:
+                    raise
+                return Verification(loop.as_run(), Objection(f"the {trip.reason} guard tripped"))
+        objection = objection or self._of_prediction(steps, rows, rst) or _of_margin(margin)
+        overshoot = steps.overshoot(rows, rst.friction.hold_band)
+        return Verification(loop.as_run(), objection, overshoot, margin)
+
+    def _go_to(self, loop: Loop, place: float | Span, steps: Steps) -> None:
+        """Slowly, under either kind of loop, and then stay for a moment."""
+        bench, period = self.bench, loop.rst.period
+        if isinstance(place, Span):
+            place = sum(place) / 2 if self.found.way else bench.position
+        speed = _CREEP * min(self.motor.top_speed(bench.reach), bench.rig.guards.speed_limit)
+        speed = min(speed, max(abs(place - bench.position), speed * period) / (steps.hold * period))
+        path = np.append(ramp(bench.position, place, speed * period), [place] * (steps.hold // 2))
+        if loop.rst.measure == "speed":
+            path = np.diff(path, append=place) / period
+        bench.follow(loop, path)
+
+    def _margin(self, loop: Loop, steps: Steps) -> MeasuredMargin:
+        """While turning, if the shaft can, since friction is then only a steady load."""
+        bench, motor, speed = self.bench, self.motor, 0.0
+        if math.isinf(bench.room) and not self.found.way and not motor.losses.has_gravity:
+            speed = _CRUISE * min(motor.top_speed(bench.reach), bench.rig.guards.speed_limit)
+            speed = math.copysign(speed, bench.reach * motor.linear.gain)
+        noise = max(motor.noise, bench.rig.count_size / math.sqrt(12))
+        return measure_margin(bench, loop, self.checked.loop, speed, noise, motor.net_input)
+
+    def _of_prediction(self, steps: Steps, rows: Rows, rst: RST) -> Objection | None:
+        """A loop on the edge shows it in u, late in each step, well before it shows in y."""
+        motor, (low, high) = self.motor, self.bench.rig.limits
+        predicted = rehearse(rst, motor, self.bench.rig, steps, float(rows.position[0]))
+        if (mismatch := steps.mismatch(rows, predicted)) > _MOST_MISMATCH:
+            return Objection(f"y is {mismatch:.0%} off its prediction")
+        measured, expected = steps.swing(rows), steps.swing(predicted)
+        hunting = (motor.dead_zone + motor.coulomb_friction) / 2
+        if measured > 2 * expected + 0.02 * (high - low) + hunting:
+            return Objection(f"u swings by {measured:.2g}, not {expected:.2g}")
+        return None
 
 
-def _levels(bench: Bench, rst: RST, checked: Check, motor: MotorModel, hold: float) -> list[float]:
-    """Steps that the sensor resolves well, that saturate little, and that end where they began."""
-    speed, limit = checked.margins.crossover_rad_s, bench.rig.guards.speed_limit
-    drive = abs(bench.reach) - motor.dead_zone - motor.coulomb_friction
-    top = abs(motor.linear.gain) * drive
-    wanted = 60 * motor.resolution
-    if rst.measure == "position":
-        step = min(max(checked.largest_step, wanted), 0.1 * top * hold)
-        step = min(step, 0.3 * bench.room, 0.5 * limit / speed)
-        return [step, 0, -step, 0]
-    step = min(max(checked.largest_step / 2, wanted * speed), 0.4 * top, 0.4 * limit)
-    if not bench.is_two_way:
-        step = math.copysign(step, bench.reach * motor.linear.gain)
-        return [step, 1.5 * step, step, 0.7 * step]
-    step = min(step, 0.3 * bench.room / hold)
-    return [step, -step, -step, step, 0]
+def _of_motion(steps: Steps, rows: Rows, rst: RST) -> Objection | None:
+    band = rst.friction.hold_band
+    if (miss := steps.miss(rows, band)) > _MOST_MISS:
+        return Objection(f"a step ends {miss:.0%} away from its reference")
+    if (overshoot := steps.overshoot(rows, band)) > MOST_OVERSHOOT[rst.measure]:
+        return Objection(f"a step overshoots by {overshoot:.0%}", Cure.SLOWER_COMMAND)
+    return None
 
 
-def _mismatch(measured: Floats, predicted: Floats, window: int, count: float) -> float:
-    """Both are smoothed down to the loop's own speed. `count` is what one count then amounts to."""
-    error, response = (
-        math.sqrt(np.mean(moving_mean(y, window) ** 2)) for y in (measured - predicted, predicted)
-    )
-    return error / max(response, 1.5 * count / _MOST_MISMATCH)
-
-
-def _ringing(rows: Rows, predicted: Rows, hold: int, checked: Check, motor: MotorModel) -> str:
-    """A loop on the edge shows it in u, late in each step, well before it shows in y."""
-    assert checked.rig
-    low, high = checked.rig.limits
-    measured, expected = (
-        float(np.std(signal.u.reshape(-1, hold)[:, -hold // 3 :], axis=1).mean())
-        for signal in (rows, predicted)
-    )
-    allowed = 2 * expected + 0.02 * (high - low) + (motor.dead_zone + motor.coulomb_friction) / 2
-    return f"u swings by {measured:.2g}, not {expected:.2g}" if measured > allowed else ""
+def _of_margin(margin: MeasuredMargin | None) -> Objection | None:
+    assert margin
+    if margin.at_most < _LEAST_MARGIN:
+        return Objection(
+            f"its modulus margin measures under {margin.at_most:.2f}, at {margin.rad_s:.3g} rad/s"
+        )
+    if margin.modulus_margin + margin.radius / 2 < _LEAST_MARGIN:
+        return Objection(f"its modulus margin measures {margin.modulus_margin:.2f}")
+    return None

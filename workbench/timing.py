@@ -10,7 +10,8 @@ from rstloop.workbench.link_survey import LinkSurvey
 SAMPLES_A_TIME_CONSTANT = 20
 
 _PERIODS = [round(x * 10.0**n, 6) for n in (-3, -2, -1) for x in (1, 1.5, 2, 2.5, 3, 4, 5, 6, 8)]
-_LONGEST_IO_DELAY = 12  # behind more, a shorter period adds to the order and little to the speed
+_LONGEST_IO_DELAY = 12  # with no feedback
+_LONGEST_IN_A_LOOP = 2  # behind more, a shorter period adds to the noise, and little to the speed
 _SLACK = 0.006  # seconds
 
 
@@ -22,12 +23,13 @@ class Timing(NamedTuple):
         return f"a period of {1000 * self.period:g} ms and an io_delay of {self.io_delay}"
 
 
-def timing_near(wish: float, link: LinkSurvey, rig: Rig) -> Timing:
+def timing_near(wish: float, link: LinkSurvey, rig: Rig, *, feedback: bool = False) -> Timing:
     """The round period nearest to `wish`, from 1 ms, that the link and the watchdog can hold."""
+    longest = _LONGEST_IN_A_LOOP if feedback else _LONGEST_IO_DELAY
     held = [
         Timing(period, io_delay)
         for period in _PERIODS
-        if (io_delay := link.io_delay_for(period)) and io_delay <= _LONGEST_IO_DELAY
+        if (io_delay := link.io_delay_for(period)) and io_delay <= longest
     ]
     if not held:
         raise DeviceError("the link cannot hold any period.", "`rstloop doctor` says why.")

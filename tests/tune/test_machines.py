@@ -1,0 +1,96 @@
+"""Arms, belts and bridges, each judged by its true plant and by the simulated machine's motion.
+
+`make soak` also runs all the seeded machines of benchmarks/tuning_machines.py, and its motors.
+"""
+
+import math
+import os
+
+import numpy as np
+import pytest
+
+from benchmarks import tuning, tuning_machines
+from benchmarks.least_error import least_error, sampled
+from benchmarks.tuning_machines import Machine, score, true_positions
+from rstloop import ContinuousPlant, Rig
+from rstloop.hil_tests import simulate
+from rstloop.runtime import Run
+
+NUM, DEN = np.array([1.6]), np.array([0.08, 1, 0])
+GEARED = Rig(
+    port="sim", supply_voltage=12, counts_per_rev=44, gear_ratio=34, plant=ContinuousPlant(NUM, DEN)
+)
+ARM = GEARED.replace(simulation={"gravity": 3, "coulomb_friction": 0.6, "stiction": 0.9})
+ON_ITS_STOP = ARM.replace(
+    simulation={"end_stops": (0, "150 deg")}, guards={"travel": ("-5 deg", "140 deg")}
+)
+BELT = np.array([1800.0, 4.5e6]), np.array([1, 27.5, 22555.5, 138750, 0])
+RPM = math.tau / 60
+soak = pytest.mark.skipif(not os.environ.get("RSTLOOP_SOAK"), reason="part of `make soak`")
+
+
+def assert_works(found):
+    assert found.margin >= 0.45
+    assert found.miss <= 1
+    assert not found.excess > 3
+    assert found.motor_time < 60
+
+
+@pytest.mark.parametrize("rig", [ARM, ON_ITS_STOP], ids=["falling", "on its stop"])
+def test_an_arm_gets_a_loop_that_holds_and_moves_it(tuned, rig):
+    found = tuned(rig, "position")
+    truth = score(Machine("arm", rig, NUM, DEN), found.rst, found.motor_time)
+    assert_works(truth)
+    assert found.measured_margin == pytest.approx(truth.margin, abs=0.08)
+    assert (found.model.gain, *found.model.time_constants) == pytest.approx((1.6, 0.08), rel=0.05)
+    assert found.rst.friction.coulomb == pytest.approx(0.6, abs=0.1)
+    if rig.guards.travel:  # it is put back on its stop before the output goes off
+        for name in ("excitation", "trial-1"):
+            assert Run.load(found.folder / f"{name}.csv").rows.position[-1] < math.radians(3)
+
+
+def test_a_belt_gets_a_loop_near_the_best_and_a_plant_with_its_resonance(tuned):
+    rig = Rig(port="sim", supply_voltage=12, counts_per_rev=4096, plant=ContinuousPlant(*BELT))
+    found = tuned(rig, "position")
+    assert_works(score(Machine("two masses", rig, *BELT), found.rst, found.motor_time))
+    poles = np.roots(np.asarray(found.rst.plant.den))
+    assert np.abs(poles[poles.imag > 0]) == pytest.approx([150], rel=0.02)
+    # The yardstick itself, against a figure from another method.
+    assert (found.rst.period, found.rst.io_delay) == (0.002, 1)
+    least = least_error(*sampled(*BELT, found.rst), found.rst, 0.5, 1.2 / rig.count_size)
+    assert least == pytest.approx(0.00192, rel=0.05)
+
+
+def test_a_speed_behind_a_lossy_bridge_steps_down_without_overshoot(tuned):
+    rig = Rig.load("gearmotor").replace(simulation={"bridge_loss": 2})
+    rst = tuned(rig, "speed").rst
+    ticks = round(1.5 / rst.period)
+    speed = np.diff(true_positions(rst, rig, np.repeat([60 * RPM, 30 * RPM], ticks))) / rst.period
+    assert speed[:ticks].max() < 66 * RPM
+    assert speed[ticks:].min() > 27 * RPM
+    assert speed[-ticks // 2 :].mean() == pytest.approx(30 * RPM, rel=0.02)
+
+
+def test_a_link_with_bursts_gets_a_period_that_suits_it_and_the_same_controller_twice(tuned):
+    rig = Rig.load("gearmotor").replace(simulation={"burst": 0.004})
+    first, second = tuned(rig, "speed"), tuned(rig, "speed")
+    assert first.rst.to_raw() == second.rst.to_raw()
+    assert first.rst.io_delay <= 2 and first.rst.order <= 7
+    assert first.verification.summary.late == 0
+    run = simulate(first.rst, rig, 60 * RPM, 1)
+    assert np.std(run.u[run.t > 0.5]) < 0.6
+
+
+@soak
+@pytest.mark.parametrize("seed", range(tuning_machines.MACHINES))
+def test_every_seeded_belt_and_arm_is_tuned(seed):
+    assert_works(tuning_machines.attempt(seed))
+
+
+@soak
+@pytest.mark.parametrize("measure", tuning.MEASURES)
+@pytest.mark.parametrize("seed", range(tuning.MOTORS))
+def test_every_seeded_motor_is_tuned(seed, measure):
+    found = tuning.outcome(tuning.seeded_motor(seed), measure)
+    assert found.ours.margin >= 0.45
+    assert found.motor_time < 60

@@ -1,0 +1,96 @@
+"""A brief measurement of a running loop's modulus margin, for when its plant is nearly known.
+
+The set's own plant sizes the first burst, so none of the pilots of a full campaign are needed.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+from scipy.ndimage import uniform_filter1d
+
+from rstloop.algebra.curves import Complexes
+from rstloop.algebra.poly import Floats
+from rstloop.design.analysis.feedback import Feedback
+from rstloop.design.analysis.margins import margins_of
+from rstloop.design.problem.transfer import Transfer
+from rstloop.files.controller import Friction
+from rstloop.runtime.loop import Loop
+from rstloop.workbench.experiment import Bench, Rows
+from rstloop.workbench.measure.burst import Burst
+from rstloop.workbench.measure.estimation import estimate
+from rstloop.workbench.measure.levels import Allowance, fitted_within
+from rstloop.workbench.measure.multisine import Multisine
+from rstloop.workbench.measure.turning import start_turning
+
+NetInput: TypeAlias = Callable[[Rows, float], Floats]
+
+_BURSTS = 3  # at the full level, after a gentle one
+_APART = 1.5, 2.5  # the least and the most ratio of those levels
+_CYCLE = 3.0, (0.4, 1.6)  # periods of the crossover, and the least and the most seconds
+_SPACING, _FEWEST_TICKS = 0.07, 48
+_HIGHEST = 25.0  # times the crossover
+_POOL = 5  # neighbouring frequencies
+
+
+@dataclass(frozen=True)
+class MeasuredMargin:
+    modulus_margin: float
+    radius: float  # by which that may be off
+    at_most: float  # no plant within the measurement's radius has more
+    rad_s: float  # where `at_most` is
+
+
+def measure_margin(
+    bench: Bench, loop: Loop, model: Feedback, speed: float, noise: float, net_input: NetInput
+) -> MeasuredMargin:
+    """The shaft turns at `speed`, or stays where the loop holds it if that is 0.
+
+    `net_input` takes from u what friction and a load are known to take, so that the margin is that
+    of the linear loop. `noise` is the least that the position has.
+    """
+    rst, crossover = loop.rst, margins_of(model).crossover_rad_s
+    cycle = float(np.clip(_CYCLE[0] * math.tau / crossover, *_CYCLE[1]))
+    sines = Multisine.spanning(cycle, rst.period, _SPACING, _FEWEST_TICKS)
+    kept = sines.omega < max(_HIGHEST * crossover, sines.omega[_POOL * 2])
+    sines = replace(sines, harmonics=sines.harmonics[kept], amplitudes=sines.amplitudes[kept])
+    expected = model.gain(sines.omega)
+    plant = Transfer.of(rst.sample().measuring("position"), rst.period).response(sines.omega)
+
+    steady = start_turning(bench, loop, speed) if speed else bench.idle(loop, cycle / 4)
+    allowed = Allowance.on(bench, float(steady.u.mean()), speed, math.inf, 5 * noise, free=False)
+    sines = fitted_within(sines, 1 / np.abs(1 + expected), np.abs(plant), allowed)
+
+    def play(sines: Multisine, seed: int) -> Burst:
+        rows = bench.excite(loop, sines.burst(seed, returning=False))
+        rows.u_applied = net_input(rows, rst.period)
+        return Burst(sines, rows, rst.replace(friction=Friction()))
+
+    gentle = play(sines.times(0.5), 0)
+    room = 1 / max(allowed.usage(gentle), 1 / _APART[1])
+    bursts = [play(sines.times(0.5 * max(room, 0.7)), seed + 1) for seed in range(_BURSTS)]
+    if room < _APART[0]:
+        gentle = play(bursts[0].multisine.times(0.5), 0)
+    found = estimate(bursts, gentle, noise, 0.0)
+    radius = (found.scatter + found.timing) / np.abs(plant)
+    return _judged(sines.omega, expected, found.response / plant, radius)
+
+
+def _judged(omega: Floats, expected: Complexes, ratio: Complexes, radius: Floats) -> MeasuredMargin:
+    """`ratio` is the measured response over the model's, and `radius` is that of the ratio.
+
+    The least of many noisy distances is too low, so the margin goes by the neighbours' mean.
+    """
+    weight = radius**-2
+    total = uniform_filter1d(weight, _POOL)
+    mean = sum(
+        unit * uniform_filter1d(weight * part, _POOL) / total
+        for unit, part in ((1, ratio.real), (1j, ratio.imag))
+    )
+    distance, doubt = np.abs(1 + expected * mean), np.abs(expected) / np.sqrt(total)
+    most = np.abs(1 + expected * ratio) + np.abs(expected) * radius
+    nearest, surest = int(np.argmin(distance + doubt / 2)), int(np.argmin(most))
+    figures = distance[nearest], doubt[nearest], most[surest], omega[surest]
+    return MeasuredMargin(*map(float, figures))

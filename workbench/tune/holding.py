@@ -1,0 +1,52 @@
+"""Provisional loops, from the probe's rough figures, which keep the shaft in hand meanwhile."""
+
+import math
+
+from rstloop.design.methods.pid import PID
+from rstloop.plant import ContinuousPlant
+from rstloop.rst import RST
+from rstloop.workbench.experiment import Bench
+from rstloop.workbench.timing import Timing
+from rstloop.workbench.tune.probing import Probe
+
+_PACE_BY_DELAY = 0.1  # the pace times the loop's delay, which leaves a gain margin near 4
+_KICK = 0.1  # of the drive's reach: how far one count may move u
+_FILTER = 12.0  # the corner of the derivative's filter, over the pace
+
+
+def tether(found: Probe, timing: Timing) -> RST:
+    """u = k·(uc − y), with a k so low that it only keeps a free shaft from wandering off."""
+    widest = max(pulse.width for pulse in found.pulses)
+    gain = 0.3 / (found.gain * max(found.time_constant + _delay(found, timing), 2 * widest))
+    rst = RST([1], [gain], [gain], timing.period, io_delay=timing.io_delay, name="tether")
+    return rst.replace(plant=_rough(found))
+
+
+def holder(found: Probe, timing: Timing, pace: float) -> RST:
+    """A PID that holds a load. It puts two poles at −pace, and a third there or beyond."""
+    agility, drag = found.gain / found.time_constant, 1 / found.time_constant
+    third = max(pace, drag - 2 * pace)
+    pid = PID(
+        kp=pace * (pace + 2 * third) / agility,
+        ki=pace**2 * third / agility,
+        kd=(2 * pace + third - drag) / agility if third == pace else 0.0,
+        tf=1 / (_FILTER * pace),
+        c=1.0,
+    )
+    rst = pid.rst(timing.period, io_delay=timing.io_delay)
+    return rst.replace(plant=_rough(found), name="holder")
+
+
+def pace_for(found: Probe, bench: Bench, timing: Timing) -> float:
+    """As quick a `holder` as the delay and the sensor's counts allow, in rad/s."""
+    agility = abs(found.gain) / found.time_constant
+    by_counts = math.sqrt(_KICK * abs(bench.reach) / found.resolution * agility / (3 + 3 * _FILTER))
+    return min(_PACE_BY_DELAY / _delay(found, timing), by_counts)
+
+
+def _delay(found: Probe, timing: Timing) -> float:
+    return found.delay + (timing.io_delay + 1) * timing.period
+
+
+def _rough(found: Probe) -> ContinuousPlant:
+    return ContinuousPlant(found.gain, [found.time_constant, 1, 0], found.delay)

@@ -1,0 +1,107 @@
+"""Design and run, each time more gently, until a controller passes its trial."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from rstloop.design.analysis.check import Check, check
+from rstloop.design.problem.design import Design
+from rstloop.errors import Tripped
+from rstloop.rst import RST
+from rstloop.units import Measure
+from rstloop.workbench.experiment import Bench
+from rstloop.workbench.link_survey import LinkSurvey
+from rstloop.workbench.timing import Timing, with_slack
+from rstloop.workbench.tune.designing import backed_off, design_for
+from rstloop.workbench.tune.modelling import MotorModel
+from rstloop.workbench.tune.probing import Probe
+from rstloop.workbench.tune.rehearsal import MOST_OVERSHOOT, rehearse, with_command_lag
+from rstloop.workbench.tune.result import NotTuned
+from rstloop.workbench.tune.stiction import compensated
+from rstloop.workbench.tune.verification import Cure, Trial, Verification
+
+TRIES = 4
+_MOST_LAGS = 6  # each twice as long as the last
+
+Progress = Callable[[str], object]
+
+
+@dataclass(frozen=True, eq=False)
+class Proof:
+    design: Design
+    check: Check
+    trial: Verification
+
+
+@dataclass(frozen=True, eq=False)
+class Prover:
+    bench: Bench
+    link: LinkSurvey
+    found: Probe
+    motor: MotorModel
+    measure: Measure
+    progress: Progress
+
+    def prove(self, timing: Timing, ripple: float) -> Proof:
+        bench, motor, say = self.bench, self.motor, self.progress
+        uncertainty, design, lag = motor.linear.uncertainty, None, 0.0
+        for attempt in range(1, TRIES + 1):
+            if design is None:
+                say(f"Designing for {timing}...")
+                design = design_for(motor, bench.rig, self.measure, timing, uncertainty, ripple)
+                assert design.rst
+                checked = self._check(design)
+                rst = compensated(design.rst, checked, motor, bench)
+                say(f"  {' '.join(design.notes)}")
+            trial = self._rehearsed(rst, Trial(bench, self.found, motor, checked, lag))
+            lag = trial.command_lag
+            say(
+                f"  A lag of {lag:.2g} s on the reference keeps it from overshooting.\n" * bool(lag)
+                + "Running it..."
+            )
+            final = replace(design, rst=with_command_lag(rst, lag))
+            assert final.rst
+            try:
+                outcome = trial.run(final.rst, f"trial-{attempt}")
+            except Tripped as trip:
+                if trip.reason != "late" or attempt == TRIES:
+                    raise
+                say("  Commands came late: allowing them more time.")
+                timing, design = with_slack(timing, self.link), None
+                continue
+            if outcome.objection is None:
+                return Proof(final, self._check(final) if lag else checked, outcome)
+            say(f"  It does not behave as predicted: {outcome.objection.text}. Backing off.")
+            if outcome.objection.cure is Cure.SLOWER_COMMAND:
+                lag = _longer(_longer(lag, checked), checked)
+            else:
+                (uncertainty, ripple), design, lag = backed_off(motor, checked), None, 0.0
+        assert outcome.objection
+        raise NotTuned(
+            f"none of {TRIES} ever gentler controllers behaved as predicted: "
+            f"{outcome.objection.text}.",
+            "Backlash, a soft coupling, heavy stiction or a changing load can do this.\n"
+            f"`rstloop report` shows each trial's log in {bench.folder}, and the plant file is "
+            "there.",
+        )
+
+    def _check(self, design: Design) -> Check:
+        """By what was measured, whatever plant the rig's file has."""
+        return check(design, rig=self.bench.rig.replace(plant=None))
+
+    def _rehearsed(self, rst: RST, trial: Trial) -> Trial:
+        """With the least lag on the command that leaves the model half of the allowed overshoot."""
+        bench, tried = self.bench, []
+        for _ in range(_MOST_LAGS):
+            steps = trial.steps(bench.position)
+            start = steps.levels[0] if self.measure == "position" else bench.position
+            lagged = with_command_lag(rst, trial.command_lag)
+            rows = rehearse(lagged, self.motor, bench.rig, steps, start)
+            tried.append((steps.overshoot(rows, rst.friction.hold_band), trial))
+            if tried[-1][0] < MOST_OVERSHOOT[self.measure] / 2:
+                break
+            trial = replace(trial, command_lag=_longer(trial.command_lag, trial.checked))
+        return min(tried, key=lambda pair: pair[0])[1]
+
+
+def _longer(lag: float, checked: Check) -> float:
+    return max(2 * lag, 1.5 / checked.margins.crossover_rad_s)

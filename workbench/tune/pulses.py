@@ -1,0 +1,147 @@
+"""Single pulses of u with no feedback, all in one arming, and what each did to the shaft."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rstloop.algebra.poly import Floats
+from rstloop.design.identification.candidate import Candidate
+from rstloop.design.identification.data import Data
+from rstloop.design.identification.dynamics import Dynamics
+from rstloop.design.identification.output_error import Fit
+from rstloop.design.identification.search import first_order
+from rstloop.runtime.loop import Loop
+from rstloop.workbench.experiment import Bench, Rows, doublet
+
+_TRAVEL_SHARE, _SPEED_SHARE = 0.5, 0.7
+_REST, _GLANCE = 0.03, 0.02  # seconds
+_MOST_GLANCES = 20  # at a shaft that creeps
+_LONGEST_FALL = 3.0  # seconds
+_MOVED, _PLAIN = 3.5, 10.0  # steps of the sensor
+_WIGGLES = (0.3, 0.6, 0.6, 0.6)  # shares of the drive's reach
+
+
+@dataclass(frozen=True)
+class Pulse:
+    level: float
+    width: float  # seconds
+    swing: float  # how far the shaft went, in steps of the sensor's resolution
+    usage: float  # the share of the allowed travel or speed that it took
+    fit: Fit | None  # a lag from u to the speed, if the shaft moved
+
+    @property
+    def moved(self) -> bool:
+        return self.fit is not None
+
+
+class Pulser:
+    """It begins by watching the shaft with u at 0, for no longer than it takes to see it fall."""
+
+    def __init__(self, bench: Bench, loop: Loop) -> None:
+        self._bench, self._loop, self.period = bench, loop, loop.rst.period
+        self._rest = np.zeros(math.ceil(_REST / self.period) + loop.rst.io_delay + 8)
+        self._mirror, self._moves = 1, 0
+        self._reached: list[float] = []  # the farthest positions of the doublets
+        seen = bench.idle(loop, max(_GLANCE, 10 * self.period)).position
+        for glance in range(_MOST_GLANCES):
+            seen = np.append(seen, bench.idle(loop, _GLANCE).position)
+            # Third differences are blind to a shaft that falls. Whole counts are not noise.
+            scatter = np.std(np.diff(seen, 3)) / math.sqrt(20)
+            self.noise = float(scatter) if scatter > 0.4 * bench.rig.count_size else 0.0
+            self.resolution = max(bench.rig.count_size, 3 * self.noise)
+            fallen = (seen[-1] - seen[0]) / self.resolution
+            if abs(fallen) > _PLAIN or (glance >= 5 and abs(fallen) < 2):
+                break
+        self.falling = int(np.sign(fallen)) if abs(fallen) > _PLAIN else 0
+        self._watched, self._home = len(seen), bench.position
+
+    def doublet(self, level: float, ticks: int) -> Pulse:
+        """Every other one is mirrored, so that what friction leaves over does not add up."""
+        bench, room = self._bench, self._bench.room
+        self._mirror *= -1 if bench.is_two_way else 1
+        rows = self._play(doublet(self._mirror * level, ticks))
+        swing = float(np.ptp(rows.position)) / self.resolution
+        self._reached += [rows.position.min(), rows.position.max()]
+        self._moves += swing > _MOVED
+        fit = first_order(_data(rows), Candidate(integrating=True)) if swing > _MOVED else None
+        return Pulse(level, ticks * self.period, swing, self._usage(rows, ticks, room), fit)
+
+    @property
+    def went_both_ways(self) -> bool:
+        """Whether doublets that begin either way have moved the shaft."""
+        return self._moves > 1
+
+    def only_way(self) -> int:
+        """The one side of its start to which doublets have taken the shaft; 0 if it is free."""
+        down, up = (
+            np.array([min(self._reached), max(self._reached)]) - self._home
+        ) / self.resolution
+        is_stopped = self.went_both_ways and min(-down, up) < 1.5 and max(-down, up) > _PLAIN
+        return (1 if up > -down else -1) * bool(is_stopped and self._bench.is_two_way)
+
+    def push(self, level: float, ticks: int, way: int) -> Pulse:
+        """One pulse, and then time to come to rest. Its swing is negative if it went astray.
+
+        Until the shaft turns back, friction and gravity are one steady load, so a lag fits that.
+        """
+        room, first = self._bench.room_towards(way), self._loop.summary.samples
+        rows = self._play(np.full(ticks, level))
+        if np.ptp(rows.position) > 2 * self.resolution:
+            self._wait_for_rest()
+            rows = self._loop.as_run().rows[first:].view(np.recarray)
+        moved = way * (rows.position - rows.position[0]) / self.resolution
+        swing, fit = float(max(moved.max(), moved.min(), key=abs)), None
+        if swing > _MOVED:
+            begun = int(np.argmax(rows.u_applied != 0))
+            fit = _prompt_lag(
+                rows[begun : max(int(moved.argmax()) + 2, begun + 8)].view(np.recarray)
+            )
+        return Pulse(level, ticks * self.period, swing, self._usage(rows, ticks, room), fit)
+
+    def wiggle(self) -> Fit | None:
+        """The lag of a falling shaft, from u up and down. None if it comes to rest too soon."""
+        bench, ticks = self._bench, max(self._watched // 2, 4)
+        start, room = bench.position, bench.room_towards(self.falling)
+        for share in _WIGGLES:
+            u = np.repeat([-self.falling, self.falling], ticks) * share * bench.reach
+            last = bench.excite(self._loop, np.append(u, np.zeros(self._loop.rst.io_delay)))
+            fit = _prompt_lag(self._loop.as_run().rows)
+            has_landed = np.ptp(last.position[-ticks // 2 :]) < self.resolution
+            if has_landed or np.nanstd(fit.data.y - fit.predicted) > np.std(fit.driven) / 2:
+                break
+            answer = np.ptp(fit.driven) / self.resolution
+            if answer > 2 * _PLAIN or (answer > _MOVED and abs(bench.position - start) > room / 4):
+                return fit
+        self._wait_for_rest()
+        self._home = bench.position
+        return None
+
+    def _play(self, u: Floats) -> Rows:
+        return self._bench.excite(self._loop, np.concatenate([self._rest[:2], u, self._rest]))
+
+    def _wait_for_rest(self) -> None:
+        still = 0
+        for _ in range(round(_LONGEST_FALL / _REST)):
+            moved = np.ptp(self._bench.idle(self._loop, _REST).position)
+            if (still := 0 if moved > 1.5 * self.resolution else still + 1) > 3:
+                return
+
+    def _usage(self, rows: Rows, ticks: int, room: float) -> float:
+        position, window = rows.position - rows.position[0], max(ticks // 4, 1)
+        steps = np.abs(position[window:] - position[:-window])
+        speed = max(steps.max() - self.resolution, 0) / (window * self.period)
+        travel = np.abs(position).max() / (_TRAVEL_SHARE * max(room, self.resolution))
+        return float(max(travel, speed / (_SPEED_SHARE * self._bench.rig.guards.speed_limit)))
+
+
+def _data(rows: Rows) -> Data:
+    return Data.of(np.array(rows["u_applied"]), np.where(rows["lost"], np.nan, rows["position"]))
+
+
+def _prompt_lag(rows: Rows) -> Fit:
+    """With no delay: in so short a record, one could stand in for the gain's sign."""
+    data = _data(rows)
+    lags = np.geomspace(1, 4 * len(data), 16).tolist()
+    starts = (Candidate(Dynamics((lag,)), integrating=True, pinned=True) for lag in lags)
+    return max((Fit(data, start) for start in starts), key=lambda fit: fit.percent)

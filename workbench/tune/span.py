@@ -1,0 +1,40 @@
+"""The positions between which an experiment may take the shaft."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+from rstloop.workbench.experiment import Bench
+from rstloop.workbench.tune.probing import Probe
+
+_FREE_SHARE, _HELD_SHARES = 0.5, (0.15, 0.8)  # of the room; the rest is for overshoot
+_LEAST_SWING, _LEAST_COUNTS = 2.0, 400  # with no travel: enough to show an arm's weight, in rad
+
+
+class Span(NamedTuple):
+    low: float
+    high: float
+
+    @staticmethod
+    def about(bench: Bench, home: float, found: Probe, stroke: float) -> Span:
+        """A free shaft may go either way. A held one keeps to one side, clear of any stop.
+
+        With no travel, that side reaches about as far as `stroke`.
+        """
+        low, high = bench.rig.guards.travel_limits
+        if not found.way:
+            room = _FREE_SHARE * min(home - low, high - home)
+            return Span(home - room, home + room)
+        rooms = {1: high - home, -1: home - low}
+        way = found.way if rooms[found.way] >= rooms[-found.way] / 4 else -found.way
+        room = rooms[way]
+        if math.isinf(room):
+            least = _LEAST_SWING if bench.rig.counts_per_rev else 0.0
+            room = max(least, _LEAST_COUNTS * found.resolution, stroke)
+        outside = max(low - home, home - high, 0)
+        return Span(*sorted(home + way * (outside + x * (room - outside)) for x in _HELD_SHARES))
+
+    @property
+    def width(self) -> float:
+        return self.high - self.low

@@ -1,0 +1,112 @@
+"""The steps of a trial, and what the shaft made of each. All is judged by its position."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from rstloop.algebra.poly import Floats
+from rstloop.design.analysis.check import Check
+from rstloop.workbench.experiment import Bench, Rows
+from rstloop.workbench.tune.modelling import MotorModel
+from rstloop.workbench.tune.span import Span
+
+_RESOLVED = 60  # counts in a step
+_LARGE = math.pi / 6  # rad each way, so that one step is of 60°
+_HOLD = 14.0, (0.25, 2.5)  # over the crossover, and the least and the most seconds
+_FEWEST_TICKS = 30
+_CRUISE = 0.35  # of the top speed
+_COUNT_SHARE = 0.02  # of a step in speed: what one count may amount to, once it is smoothed
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Both ways, small and large; and for a speed, down as well as up."""
+
+    levels: tuple[float, ...]  # the first is where they start from
+    hold: int  # ticks of each
+    checked: Check
+    motor: MotorModel
+
+    @staticmethod
+    def within(span: Span, bench: Bench, checked: Check, motor: MotorModel) -> Steps:
+        assert checked.steps and checked.loop.period
+        pace, limit = checked.margins.crossover_rad_s, bench.rig.guards.speed_limit
+        top, half = motor.top_speed(bench.reach), span.width / 2
+        hold = float(np.clip(max(_HOLD[0] / pace, 1.5 * checked.steps.settling_time_s), *_HOLD[1]))
+        if _is_speed(checked):
+            hold += motor.time_constant
+            speed = min(_CRUISE * top, 0.4 * limit, half / (1.5 * hold))
+            speed = math.copysign(speed, bench.reach * motor.linear.gain)
+            shares = (0, 1, 0.5, -1, -0.5, 0) if bench.is_two_way else (0, 1, 1.5, 1, 0.5)
+            levels = speed * np.array(shares)
+        else:
+            most = min(half, 0.2 * limit / pace, 0.25 * top * hold)
+            small = min(max(checked.largest_step, _RESOLVED * motor.resolution) / 2, most)
+            large = max(2 * small, _LARGE if bench.rig.counts_per_rev else 0)
+            large = min(large, half, 0.2 * limit / pace)
+            hold += 2 * large / top
+            centre = span.low + half if math.isfinite(half) else bench.position
+            levels = centre + np.array([0, small, -small, large, -large, 0])
+        ticks = max(round(hold / checked.loop.period), _FEWEST_TICKS)
+        return Steps(tuple(levels.tolist()), ticks, checked, motor)
+
+    def slower_by(self, seconds: float) -> Steps:
+        ticks = self.hold + round(seconds / self._period)
+        if _is_speed(self.checked) and self.checked.rig and self.checked.rig.guards.travel:
+            levels = tuple(level * self.hold / ticks for level in self.levels)
+            return Steps(levels, ticks, self.checked, self.motor)
+        return Steps(self.levels, ticks, self.checked, self.motor)
+
+    @property
+    def reference(self) -> Floats:
+        return np.repeat(self.levels[1:], self.hold)
+
+    @property
+    def _period(self) -> float:
+        assert self.checked.loop.period
+        return self.checked.loop.period
+
+    @property
+    def _sizes(self) -> Floats:
+        return np.diff(self.levels)
+
+    def output(self, rows: Rows) -> tuple[Floats, float]:
+        """The position or the speed, with a row for each step; and the sensor's step in that."""
+        count = self.motor.resolution
+        if not _is_speed(self.checked):
+            return rows.position.reshape(-1, self.hold), count
+        wanted = count / (_COUNT_SHARE * np.abs(self._sizes).min() * self._period)
+        window = min(math.ceil(wanted), self.hold // 8 + 1)
+        before = np.append(np.full(window, rows.position[0]), rows.position[:-window])
+        seconds = window * self._period
+        return ((rows.position - before) / seconds).reshape(-1, self.hold), count / seconds
+
+    def overshoot(self, rows: Rows, band: float) -> float:
+        """The most that the shaft surely went past a level and its `band`, as a share of a step."""
+        output, count = self.output(rows)
+        past = (output - np.array(self.levels[1:])[:, None]) * np.sign(self._sizes)[:, None]
+        return float(max(((past.max(axis=1) - count - band) / np.abs(self._sizes)).max(), 0))
+
+    def miss(self, rows: Rows, band: float) -> float:
+        """The same of how far from a level it was at the end."""
+        output, count = self.output(rows)
+        error = (output - np.array(self.levels[1:])[:, None])[:, -self.hold // 5 :]
+        off = np.abs(error.mean(axis=1)) if _is_speed(self.checked) else np.abs(error).max(axis=1)
+        return float(max(((off - 1.5 * count - band) / np.abs(self._sizes)).max(), 0))
+
+    def mismatch(self, rows: Rows, predicted: Rows) -> float:
+        """How far the motion was from its prediction, as a share of the steps."""
+        (measured, count), (expected, _) = self.output(rows), self.output(predicted)
+        error = math.sqrt(np.mean((measured - expected) ** 2))
+        return error / max(float(np.std(expected)), 6 * count)
+
+    def swing(self, rows: Rows) -> float:
+        """The rms of u about its mean, late in each step."""
+        return float(np.std(rows.u.reshape(-1, self.hold)[:, -self.hold // 3 :], axis=1).mean())
+
+
+def _is_speed(checked: Check) -> bool:
+    return checked.loop.model.measure == "speed"
