@@ -129,8 +129,9 @@ def integrators(p: Poly) -> int:
 
 
 def contour(order: int) -> Complexes:
-    """log q, just outside the upper half of the unit circle."""
+    """log q, from 1 to −1, just outside the unit circle."""
     angles = np.r_[np.geomspace(_LOWEST_ANGLE, 1, 150), np.linspace(0, math.pi, 2 * order + 20)[1:]]
+    angles.sort()
     return np.asarray(np.minimum(_DAMPING * angles, 1 / (order + 1)) + 1j * angles)
 
 

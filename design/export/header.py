@@ -46,6 +46,7 @@ def make_header(rst: RST, name: str, rig: Rig | None = None, *, double: bool = F
     else:
         require(rig, Rig, "Load a file with Rig.load.")
         rig = rig.axis()
+        _warn_of_what_is_left_out(rig)
     with located(rst.name):
         target = Target(rst, rig)
         proof = prove(target, DOUBLE if double else SINGLE)
@@ -55,3 +56,18 @@ def make_header(rst: RST, name: str, rig: Rig | None = None, *, double: bool = F
     guard = f"RSTLOOP_{name}_{hashlib.sha256(code.encode()).hexdigest()[:8]}_H"
     text = f"{head(name, proof)}\n\n#ifndef {guard}\n#define {guard}\n\n{code}\n\n#endif\n"
     return CHeader(name, text, proof)
+
+
+def _warn_of_what_is_left_out(rig: Rig) -> None:
+    """A user who set these relies on them."""
+    settings = {
+        "[motion]": rig.motion,
+        "current_limit": rig.current_limit,
+        "max_speed": rig.guards.max_speed,
+        "travel": rig.guards.travel,
+    }
+    if given := [key for key, value in settings.items() if value]:
+        warn(
+            f"the header does not keep to the rig's {' or '.join(given)}.",
+            "It is the control law alone. Your own firmware must see to the rest.",
+        )

@@ -12,14 +12,16 @@ from rstloop.design.analysis.margins import Margins, margins_of
 from rstloop.design.analysis.measured import MeasuredLoop, close_loop
 from rstloop.design.export.form import CUT, DOUBLE, SINGLE, Form, Precision, contour, forms
 from rstloop.design.export.target import Target
-from rstloop.design.export.trial import Comparison, alone, in_closed_loop
+from rstloop.design.export.tryout import Tryout, alone, in_closed_loop
 from rstloop.design.problem.transfer import polynomial_at
 from rstloop.errors import Refused, warn
+from rstloop.rst import RST
 from rstloop.vetting import convention_hint, warn_of_rounding
 
 MOST_MARGIN_LOSS = 0.01  # as a share of the modulus margin
 MOST_RESPONSE_ERROR = 1e-3  # of R, S and T at any frequency, where there is no model
 
+_STOPBAND = 0.01  # of the gain at lower frequencies. Below it, a filter's exact depth is no matter.
 _MOST_FORMS = 4
 _AMPLE = 0.1  # of what is allowed. A form that strays less is not worth a costlier one.
 _OFFER = (
@@ -33,7 +35,7 @@ class Proof:
     """A rounded form, and what was shown of it."""
 
     form: Form
-    trial: Comparison
+    tryout: Tryout
     stray: float
     checked: Check | None  # of the exact set, if there is a plant
     margins: Margins | None  # of the rounded one
@@ -48,17 +50,17 @@ def prove(target: Target, precision: Precision) -> Proof:
     rst, checked = target.rst, _checked(target)
     exact = forms(rst.R, rst.S, rst.T, rst.Ao)[:_MOST_FORMS]
     if checked and not isinstance(checked.loop, MeasuredLoop):
-        trial = in_closed_loop(exact[0], checked.loop, target)
+        tryout = in_closed_loop(exact[0], checked.loop, target)
     else:
-        trial = alone(exact[0], target)
+        tryout = alone(exact[0], target)
     try:
-        return _best(exact, precision, trial, checked)
+        return _best(exact, precision, tryout, checked)
     except _Spoilt as reason:
         problem = f"{precision.word} precision will not do: {reason}."
     remedy = "Design it again with a longer period or a lower order."
     if precision is SINGLE:
         try:
-            _best(exact, DOUBLE, trial, checked)
+            _best(exact, DOUBLE, tryout, checked)
             remedy = _OFFER
         except _Spoilt:
             remedy = f"Nor will double. {remedy}"
@@ -90,25 +92,23 @@ def _checked(target: Target) -> Check | None:
     return checked
 
 
-def _best(
-    exact: list[Form], precision: Precision, trial: Comparison, checked: Check | None
-) -> Proof:
+def _best(exact: list[Form], precision: Precision, tryout: Tryout, checked: Check | None) -> Proof:
     """The first form that is amply close, or else the closest. Compensation costs time."""
     plain = [form.rounded(precision) for form in exact]
     tried = []
     for form in plain + [replace(form, compensated=True) for form in plain if form.sums]:
-        tried.append((trial.stray(form), form))
-        if tried[-1][0] <= _AMPLE * trial.allowed:
+        tried.append((tryout.stray(form), form))
+        if tried[-1][0] <= _AMPLE * tryout.allowed:
             break
     stray, form = min(tried, key=lambda each: each[0])
-    margins = _rounded_margins(form, trial, checked)
-    if not stray <= trial.allowed:
-        raise _Spoilt(_strays(stray, trial))
-    return Proof(form, trial, stray, checked, margins)
+    margins = _rounded_margins(form, tryout, checked)
+    if not stray <= tryout.allowed:
+        raise _Spoilt(_strays(stray, tryout))
+    return Proof(form, tryout, stray, checked, margins)
 
 
-def _rounded_margins(form: Form, trial: Comparison, checked: Check | None) -> Margins | None:
-    target = trial.target
+def _rounded_margins(form: Form, tryout: Tryout, checked: Check | None) -> Margins | None:
+    target = tryout.target
     rst, friction = target.rst, target.rst.friction
     settings = [*target.limits] * bool(target.rig) + [friction.dead_zone, friction.hold_band]
     numbers = np.r_[form.rows.ravel(), form.at_rest.ravel(), settings, target.count_size]
@@ -119,13 +119,8 @@ def _rounded_margins(form: Form, trial: Comparison, checked: Check | None) -> Ma
     if target.rig and not is_stable(form.polynomial(CUT)):
         raise _Spoilt("rounding makes the anti-windup unstable")
     rounded = form.as_set(rst)
-    if not trial.closed:
-        s = contour(rst.order)
-        for name in "RST":
-            was, now = getattr(rst, name).shifted(1), getattr(rounded, name)
-            size = np.abs(polynomial_at(s, 1.0, was or rst.T.shifted(1)))
-            if (np.abs(polynomial_at(s, 1.0, now - was)) > MOST_RESPONSE_ERROR * size).any():
-                raise _Spoilt(f"rounding changes {name} by over {MOST_RESPONSE_ERROR:.1%}")
+    if not tryout.closed:
+        _compare_responses(rst, rounded)
     if checked is None:
         return None
     with np.errstate(all="ignore"):
@@ -138,20 +133,30 @@ def _rounded_margins(form: Form, trial: Comparison, checked: Check | None) -> Ma
     return found
 
 
-def _strays(stray: float, trial: Comparison) -> str:
-    target = trial.target
+def _compare_responses(rst: RST, rounded: RST) -> None:
+    s = contour(rst.order)
+    for name, deepest in (("R", 0.0), ("S", _STOPBAND), ("T", _STOPBAND)):
+        was, now = getattr(rst, name).shifted(1), getattr(rounded, name)
+        size = np.abs(polynomial_at(s, 1.0, was))
+        size = np.maximum(size, deepest * np.maximum.accumulate(size))
+        if (np.abs(polynomial_at(s, 1.0, now - was)) > MOST_RESPONSE_ERROR * size).any():
+            raise _Spoilt(f"rounding changes {name} by over {MOST_RESPONSE_ERROR:.1%}")
+
+
+def _strays(stray: float, tryout: Tryout) -> str:
+    target = tryout.target
     if not np.isfinite(stray):
         return "its arithmetic overflows"
-    verb = "strays" if trial.cut_short == 1 else "may stray"
-    if not trial.closed:
-        return f"u {verb} {stray:.2g} from the exact law's, and {trial.allowed:.2g} is allowed"
+    verb = "strays" if tryout.cut_short == 1 else "may stray"
+    if not tryout.closed:
+        return f"u {verb} {stray:.2g} from the exact law's, and {tryout.allowed:.2g} is allowed"
     if target.rst.measure == "speed":
         return (
-            f"at up to {trial.reach:.3g} {target.unit}, y {verb} {stray:.2g} {target.unit} from "
-            f"the exact loop's, and {trial.allowed:.2g} is allowed"
+            f"at up to {tryout.reach:.3g} {target.unit}, y {verb} {stray:.2g} {target.unit} from "
+            f"the exact loop's, and {tryout.allowed:.2g} is allowed"
         )
     return (
-        f"within {trial.reach:.3g} {target.unit} of zero, y {verb} "
+        f"within {tryout.reach:.3g} {target.unit} of zero, y {verb} "
         f"{stray / target.y_per_count:.2g} counts from the exact loop's, and "
-        f"{trial.allowed / target.y_per_count:.2g} is allowed"
+        f"{tryout.allowed / target.y_per_count:.2g} is allowed"
     )

@@ -7,7 +7,7 @@ import pytest
 from export.built import Built, closed_loop, drive_of, gap_to_executor
 
 from rstloop import RST, ContinuousPlant, Motor, Refused, Rig, SampledPlant
-from rstloop.design import Place, load_controller
+from rstloop.design import Optimal, Place, load_controller
 from rstloop.design.export.arithmetic import drive
 from rstloop.design.export.header import make_header
 from rstloop.files.catalog import named_files
@@ -38,6 +38,7 @@ LAWS = {
     "two integrators": RST([1, -2, 1], [2, -3.8, 1.805], [2, -3.8, 1.805], 0.01),
     "a PID": RST([1, -1.4, 0.4], [9, -16, 7.1], [1, -1.3, 0.4], 0.01),
     "a delay line": RST([1, *[0] * 8, -0.5], [1, *[0] * 9], [0.7, 0.2, 0.2], 0.01),
+    "a smooth filter": RST([1, *[0] * 60], np.hanning(61) / 9, np.hanning(61) / 9, 0.01),
     "a resonator": RST([1, -2 * math.cos(0.3), 1], [1, -1.5, 0.6], [1, -1.5, 0.6], 0.01),
 }
 
@@ -74,6 +75,12 @@ def test_a_seeded_design_stays_within_a_count(seed, tmp_path):
     rst, rig = method.design(plant, period, io_delay=seed % 3).rst, drive_of(6)
     gap = gap_to_executor(Built(tmp_path, rst, rig), rst, rig, 100, 4 + 60 / bandwidth)
     assert gap < rig.count_size
+
+
+def test_an_optimal_design_stays_within_a_count(tmp_path):
+    rst = Optimal(rig="sim").design(MOTOR.plant(), 0.002, io_delay=1).rst
+    rig = Rig.load("sim")
+    assert gap_to_executor(Built(tmp_path, rst, rig), rst, rig, 100, 4) < rig.count_size
 
 
 def test_a_dead_time_of_150_ticks_runs_mostly_as_delays(tmp_path):
@@ -163,8 +170,8 @@ def test_reset_takes_the_command_that_the_drive_has(tmp_path):
 def test_the_check_simulates_the_header_to_the_last_bit(period, bandwidth, tmp_path):
     rst = Place(bandwidth=bandwidth, integral=True).design(MOTOR.plant(), period, io_delay=1).rst
     proof = make_header(rst, "law", drive_of()).proof
-    assert proof.form.compensated == (bandwidth == 3) and proof.trial.saturates
-    course = proof.trial.course
+    assert proof.form.compensated == (bandwidth == 3) and proof.tryout.saturates
+    course = proof.tryout.course
     ys, us = drive(proof.form, course)
     ucs = np.repeat([s.uc for s in course.legs], [s.ticks for s in course.legs])
     built = Built(tmp_path, rst, drive_of())
@@ -174,11 +181,11 @@ def test_the_check_simulates_the_header_to_the_last_bit(period, bandwidth, tmp_p
 
 def test_the_checks_reference_is_the_executors_loop():
     rst, rig = load_controller("speed"), drive_of()
-    trial = make_header(rst, "law", rig).proof.trial
-    moves = trial.course.legs[:2]
+    tryout = make_header(rst, "law", rig).proof.tryout
+    moves = tryout.course.legs[:2]
     uc = np.repeat([s.uc for s in moves], [s.ticks for s in moves])
     exact = respond(rst, uc, u_limits=rig.limits)
-    np.testing.assert_allclose(trial.reference[0][: len(uc)], exact.y, atol=1e-9)
+    np.testing.assert_allclose(tryout.reference[0][: len(uc)], exact.y, atol=1e-9)
 
 
 def test_counts_too_fine_for_a_float_are_refused_and_double_keeps_them(tmp_path):

@@ -151,6 +151,12 @@ def test_with_no_plant_and_no_rig_it_warns_and_says_so(tmp_path):
     assert "NOT LIMITED" in text and "STABILITY WAS NOT CHECKED" in text
 
 
+def test_it_warns_of_the_rigs_settings_that_it_does_not_keep_to(tmp_path):
+    rig = drive_of(motion={"speed": 10, "acceleration": 40}, guards={"travel": (-1, 1)})
+    with pytest.warns(RstloopWarning, match=r"does not keep to the rig's \[motion\] or travel"):
+        export_header(load_controller("position"), tmp_path / "arm.h", rig)
+
+
 def test_a_measured_response_gives_the_margins_of_its_model(tmp_path):
     rst = load_controller("position")
     model, omega = rst.sample(), np.geomspace(0.1, np.pi / rst.period, 300)

@@ -34,7 +34,7 @@ _MOST_GROWTH = 100  # of an unstable controller, which no plant holds
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Tryout:
     """A course, with the law in double precision as the reference."""
 
     law: Form
@@ -87,7 +87,7 @@ class Comparison:
         return all(np.ptp(tail) <= calm for tail in tails)
 
 
-def in_closed_loop(law: Form, loop: Feedback, target: Target) -> Comparison:
+def in_closed_loop(law: Form, loop: Feedback, target: Target) -> Tryout:
     """The hardest course that the exact loop gets through: out, back, and then a load."""
     plant, lag = _plant_of(target.rst, loop)
     steps = responses(loop)
@@ -115,10 +115,10 @@ def in_closed_loop(law: Form, loop: Feedback, target: Target) -> Comparison:
             Leg(ticks, back, start, -_LOAD * times * push),
         )
         course = Course(plant, lag, bounds, legs)
-        trial = Comparison(law, course, target, True, max(needed / ticks, 1.0))
-        if trial.comes_to_rest or needed > most:
+        tryout = Tryout(law, course, target, True, max(needed / ticks, 1.0))
+        if tryout.comes_to_rest or needed > most:
             break
-    return trial
+    return tryout
 
 
 def _moves(
@@ -151,7 +151,7 @@ def _plant_of(rst: RST, loop: Feedback) -> tuple[Form, int]:
     return _filter(b, a), max(lag, 1)
 
 
-def alone(law: Form, target: Target) -> Comparison:
+def alone(law: Form, target: Target) -> Tryout:
     """With no model: lasting errors of one count, in uc and then in y, and then large ones."""
     rst, far, limits = target.rst, target.far, target.law_limits
     count = target.y_per_count
@@ -168,7 +168,7 @@ def alone(law: Form, target: Target) -> Comparison:
     legs = tuple(Leg(ticks, uc, y) for uc, y in inputs.tolist())
     u = max(limits, key=abs) / 2 if target.rig else 0.0
     course = Course(_filter(Poly(0), Poly(1)), 1, limits, legs, u)
-    return Comparison(law, course, target, False, max(needed / ticks, 1.0))
+    return Tryout(law, course, target, False, max(needed / ticks, 1.0))
 
 
 def _filter(b: Poly, a: Poly) -> Form:
