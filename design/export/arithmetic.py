@@ -10,7 +10,7 @@ import numba
 import numpy as np
 
 from rstloop.algebra.poly import Floats
-from rstloop.design.export.form import CHANGE, CUT, LEVEL, SINGLE, E, Form, U
+from rstloop.design.export.form import CHANGE, CUT, LEVEL, SINGLE, E, RhoForm, U
 
 _Function = TypeVar("_Function", bound=Callable[..., object])
 
@@ -31,7 +31,7 @@ class Leg(NamedTuple):
 class Course(NamedTuple):
     """What a law is put through. It starts at rest at the first offset, with the command `u`."""
 
-    plant: Form
+    plant: RhoForm
     lag: int  # ticks from a command to the plant; at least 1
     limits: tuple[float, float]
     legs: tuple[Leg, ...]
@@ -48,7 +48,7 @@ class _Chain(NamedTuple):
     lost: Floats
 
 
-def drive(law: Form, course: Course) -> tuple[Floats, Floats]:
+def drive(law: RhoForm, course: Course) -> tuple[Floats, Floats]:
     """y and u, at each tick."""
     rounded = law.precision.rounded
     y, u = rounded(np.array([course.legs[0].offset, course.u]))
@@ -61,7 +61,7 @@ def drive(law: Form, course: Course) -> tuple[Floats, Floats]:
     return ys, us
 
 
-def _chain(form: Form) -> _Chain:
+def _chain(form: RhoForm) -> _Chain:
     x, lost = np.zeros((2, form.order + 1))
     on_y, single = form.signal == "y", form.precision is SINGLE
     return _Chain(form.rows, form.order - form.sums, on_y, single, form.compensated, x, lost)

@@ -27,7 +27,7 @@ from rstloop.algebra.curves import Complexes
 from rstloop.algebra.poly import Floats, Number, Poly, mp
 from rstloop.rst import RST
 
-U, E, CHANGE, LEVEL, CUT = range(5)  # the columns of `Form.rows`
+U, E, CHANGE, LEVEL, CUT = range(5)  # the columns of a form's rows
 
 _Q, _DELTA = Poly([1, 0]), Poly([1, -1])
 _MOST_SUMS = 24  # at Nyquist each one doubles the terms, and a float has 24 bits
@@ -55,7 +55,7 @@ SINGLE, DOUBLE = Precision("single", "float", np.float32), Precision("double", "
 
 
 @dataclass(frozen=True)
-class Form:
+class RhoForm:
     """Row 0 of `rows` makes v, and row i feeds stage i. Its columns are −R, T or S, F, g, Ao."""
 
     rows: Floats
@@ -69,7 +69,7 @@ class Form:
     def order(self) -> int:
         return len(self.rows) - 1
 
-    def rounded(self, precision: Precision) -> Form:
+    def rounded(self, precision: Precision) -> RhoForm:
         rows, at_rest = precision.rounded(self.rows), precision.rounded(self.at_rest)
         return replace(self, rows=rows, at_rest=at_rest, precision=precision)
 
@@ -103,7 +103,7 @@ class Form:
         return float(np.nan_to_num([*ratios, terms / np.abs(other)], nan=1.0).max(axis=1).sum())
 
 
-def forms(R: Poly, S: Poly, T: Poly, Ao: Poly) -> list[Form]:
+def forms(R: Poly, S: Poly, T: Poly, Ao: Poly) -> list[RhoForm]:
     """Each form that keeps the law's integrators exact, the best conditioned first."""
     n, g = R.degree, _at_one(T - S, like=S)
     fewest = min(max(integrators(R), 1), n)
@@ -114,11 +114,11 @@ def forms(R: Poly, S: Poly, T: Poly, Ao: Poly) -> list[Form]:
     )
     ways: dict[Literal["y", "uc"], Floats] = {"y": t, "uc": s} if S != T else {"y": t}
     every = [
-        Form(np.c_[r[m], on_e[m], f[m], level[m], ao[m]], np.c_[by_u[m], by_y[m]][1:], m, signal)
+        RhoForm(np.c_[r[m], on_e[m], f[m], level[m], ao[m]], np.c_[by_u[m], by_y[m]][1:], m, signal)
         for m in range(most, fewest - 1, -1)
         for signal, on_e in ways.items()
     ]
-    return sorted(every, key=Form.condition)
+    return sorted(every, key=RhoForm.condition)
 
 
 def integrators(p: Poly) -> int:

@@ -10,7 +10,7 @@ from rstloop.design.analysis.margins import Margins
 from rstloop.design.analysis.measured import MeasuredLoop
 from rstloop.design.analysis.summary import figure
 from rstloop.design.export.c_text import comment, plain
-from rstloop.design.export.proof import MOST_RESPONSE_ERROR, Proof
+from rstloop.design.export.proof import MOST_RESPONSE_ERROR, ProvenForm
 from rstloop.design.export.target import ASSUMED_COUNTS_PER_REV, Target
 
 _LONGEST_TEXT = 60  # of a user's
@@ -21,7 +21,7 @@ _LACKS = (
 )
 
 
-def head(name: str, proof: Proof) -> str:
+def head(name: str, proof: ProvenForm) -> str:
     target, real = proof.tryout.target, proof.form.precision.c_type
     rows = facts(proof)
     width = max(len(label) for label, _ in rows)
@@ -42,7 +42,7 @@ def head(name: str, proof: Proof) -> str:
     )
 
 
-def facts(proof: Proof) -> list[tuple[str, str]]:
+def facts(proof: ProvenForm) -> list[tuple[str, str]]:
     """Labelled, and in ASCII."""
     target = proof.tryout.target
     rst, (low, high) = target.rst, target.limits
@@ -58,7 +58,7 @@ def facts(proof: Proof) -> list[tuple[str, str]]:
     return rows + list(_margins(proof.margins))
 
 
-def findings(proof: Proof) -> Iterator[str]:
+def findings(proof: ProvenForm) -> Iterator[str]:
     """What was shown of the rounded law, and what was not."""
     tryout, checked, word = proof.tryout, proof.checked, proof.form.precision.word
     target = tryout.target
@@ -102,7 +102,7 @@ def _timing(io_delay: int) -> str:
     return f"keep each u, and apply it {ticks}, NOT at once"
 
 
-def _units(proof: Proof) -> str:
+def _units(proof: ProvenForm) -> str:
     target = proof.tryout.target
     unit = f"{target.unit}, or the plant's own unit" if not target.rig else target.unit
     if target.rig:

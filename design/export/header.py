@@ -7,7 +7,7 @@ from pathlib import Path
 from rstloop.design.export.c_text import c_name
 from rstloop.design.export.form import DOUBLE, SINGLE
 from rstloop.design.export.head import head
-from rstloop.design.export.proof import Proof, prove
+from rstloop.design.export.proof import ProvenForm, prove
 from rstloop.design.export.source import CSource
 from rstloop.design.export.target import Target
 from rstloop.errors import located, require, warn
@@ -21,7 +21,7 @@ from rstloop.rst import RST, require_set
 class CHeader:
     name: str
     text: str = field(repr=False)
-    proof: Proof = field(repr=False)
+    proof: ProvenForm = field(repr=False)
 
 
 def export_header(rst: RST, path: PathLike, rig: Rig | None = None, *, double: bool = False) -> str:

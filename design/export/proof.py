@@ -10,7 +10,7 @@ from rstloop.algebra.stability import is_stable
 from rstloop.design.analysis.check import Check, check
 from rstloop.design.analysis.margins import Margins, margins_of
 from rstloop.design.analysis.measured import MeasuredLoop, close_loop
-from rstloop.design.export.form import CUT, DOUBLE, SINGLE, Form, Precision, contour, forms
+from rstloop.design.export.form import CUT, DOUBLE, SINGLE, Precision, RhoForm, contour, forms
 from rstloop.design.export.target import Target
 from rstloop.design.export.tryout import Tryout, alone, in_closed_loop
 from rstloop.design.problem.transfer import polynomial_at
@@ -31,10 +31,10 @@ _OFFER = (
 
 
 @dataclass(frozen=True)
-class Proof:
+class ProvenForm:
     """A rounded form, and what was shown of it."""
 
-    form: Form
+    form: RhoForm
     tryout: Tryout
     stray: float
     checked: Check | None  # of the exact set, if there is a plant
@@ -45,7 +45,7 @@ class _Spoilt(Exception):
     """Says what the rounding does to the loop."""
 
 
-def prove(target: Target, precision: Precision) -> Proof:
+def prove(target: Target, precision: Precision) -> ProvenForm:
     """Refuse a loop that is unstable, or that no form keeps in this precision."""
     rst, checked = target.rst, _checked(target)
     exact = forms(rst.R, rst.S, rst.T, rst.Ao)[:_MOST_FORMS]
@@ -92,7 +92,9 @@ def _checked(target: Target) -> Check | None:
     return checked
 
 
-def _best(exact: list[Form], precision: Precision, tryout: Tryout, checked: Check | None) -> Proof:
+def _best(
+    exact: list[RhoForm], precision: Precision, tryout: Tryout, checked: Check | None
+) -> ProvenForm:
     """The first form that is amply close, or else the closest. Compensation costs time."""
     plain = [form.rounded(precision) for form in exact]
     tried = []
@@ -104,10 +106,10 @@ def _best(exact: list[Form], precision: Precision, tryout: Tryout, checked: Chec
     margins = _rounded_margins(form, tryout, checked)
     if not stray <= tryout.allowed:
         raise _Spoilt(_strays(stray, tryout))
-    return Proof(form, tryout, stray, checked, margins)
+    return ProvenForm(form, tryout, stray, checked, margins)
 
 
-def _rounded_margins(form: Form, tryout: Tryout, checked: Check | None) -> Margins | None:
+def _rounded_margins(form: RhoForm, tryout: Tryout, checked: Check | None) -> Margins | None:
     target = tryout.target
     rst, friction = target.rst, target.rst.friction
     settings = [*target.limits] * bool(target.rig) + [friction.dead_zone, friction.hold_band]

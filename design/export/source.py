@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from rstloop.design.export.c_text import WIDTH, literal
-from rstloop.design.export.form import CHANGE, CUT, DOUBLE, LEVEL, E, Form, U
+from rstloop.design.export.form import CHANGE, CUT, DOUBLE, LEVEL, E, RhoForm, U
 from rstloop.design.export.target import Target
 
 _FORGIVING_RATE = 0.1  # a tick
@@ -21,7 +21,7 @@ _STILL = 0.05  # of the hold band a tick
 @dataclass(frozen=True)
 class CSource:
     name: str
-    form: Form
+    form: RhoForm
     target: Target
 
     def text(self) -> str:

@@ -14,7 +14,7 @@ from rstloop.algebra.stability import spectral_radius
 from rstloop.design.analysis.feedback import Feedback
 from rstloop.design.analysis.steps import SETTLED, responses, settling_time
 from rstloop.design.export.arithmetic import Course, Leg, drive
-from rstloop.design.export.form import SINGLE, Form, forms, integrators
+from rstloop.design.export.form import SINGLE, RhoForm, forms, integrators
 from rstloop.design.export.target import Target
 from rstloop.design.problem.transfer import Evaluator
 from rstloop.errors import InputError
@@ -37,7 +37,7 @@ _MOST_GROWTH = 100  # of an unstable controller, which no plant holds
 class Tryout:
     """A course, with the law in double precision as the reference."""
 
-    law: Form
+    law: RhoForm
     course: Course
     target: Target
     closed: bool
@@ -70,7 +70,7 @@ class Tryout:
         return min(MOST_COUNTS * self.target.y_per_count, share)
 
     @np.errstate(all="ignore")
-    def stray(self, form: Form) -> float:
+    def stray(self, form: RhoForm) -> float:
         """The most that it strays. Over the ticks that were left out, it is taken to drift on."""
         signal = 0 if self.closed else 1
         gap = np.abs(drive(form, self.course)[signal] - self.reference[signal]).max()
@@ -87,7 +87,7 @@ class Tryout:
         return all(np.ptp(tail) <= calm for tail in tails)
 
 
-def in_closed_loop(law: Form, loop: Feedback, target: Target) -> Tryout:
+def in_closed_loop(law: RhoForm, loop: Feedback, target: Target) -> Tryout:
     """The hardest course that the exact loop gets through: out, back, and then a load."""
     plant, lag = _plant_of(target.rst, loop)
     steps = responses(loop)
@@ -140,7 +140,7 @@ def _moves(
     yield start, step, 0, (-math.inf, math.inf)
 
 
-def _plant_of(rst: RST, loop: Feedback) -> tuple[Form, int]:
+def _plant_of(rst: RST, loop: Feedback) -> tuple[RhoForm, int]:
     """The plant without its dead time, and the lag. With no lag, one tick is borrowed from it."""
     model = rst.sample(loop.model)
     dead = min(model.a.roots_at_zero, model.a.degree - model.b.degree)
@@ -151,7 +151,7 @@ def _plant_of(rst: RST, loop: Feedback) -> tuple[Form, int]:
     return _filter(b, a), max(lag, 1)
 
 
-def alone(law: Form, target: Target) -> Tryout:
+def alone(law: RhoForm, target: Target) -> Tryout:
     """With no model: lasting errors of one count, in uc and then in y, and then large ones."""
     rst, far, limits = target.rst, target.far, target.law_limits
     count = target.y_per_count
@@ -171,7 +171,7 @@ def alone(law: Form, target: Target) -> Tryout:
     return Tryout(law, course, target, False, max(needed / ticks, 1.0))
 
 
-def _filter(b: Poly, a: Poly) -> Form:
+def _filter(b: Poly, a: Poly) -> RhoForm:
     """B/A as a law with no limits, from e to u."""
     return forms(a, b, b, a)[0]
 
