@@ -28,7 +28,7 @@ def command(lockstep: bool, as_json: bool) -> None:
     options.reserve(PLOT, "picture")
     say("Designing a position controller for a small 12 V motor.")
     rst, rig = set_and_rig()
-    say("Starting the simulated motor. The very first run compiles for a few seconds.")
+    say("Starting the simulated motor.")
     if on_linux():
         loop = Loop(rst, rig, reference=REFERENCE, duration=DURATION, keep=True, lockstep=lockstep)
         run_to_the_end(loop, contextlib.nullcontext())

@@ -1,13 +1,12 @@
 """Running a loop from a terminal: its status line, its signals, and how it did."""
 
 import contextlib
-import shutil
 import sys
 from typing import TYPE_CHECKING
 
 import click
 
-from rstloop.cli.output import print_json, say
+from rstloop.cli.output import overwrite_line, print_json, say
 from rstloop.cli.signals import stop_signals_write_to
 from rstloop.errors import warn
 
@@ -29,7 +28,7 @@ def run_to_the_end(
             loop.start(accept_new_zero=accept_new_zero)
             while not loop.wait(0.2):
                 _show_status(loop)
-            _overwrite_line("")
+            overwrite_line("")
             _ = loop.trip  # the caller reports it
 
 
@@ -38,16 +37,8 @@ def _show_status(loop: "Loop") -> None:
         for now in loop.recent(1):
             signals = "   ".join(f"{name} {now[f'{name}.y']:9.3f}" for name in loop.axes)
             signals = signals or f"uc {now.uc:9.3f}   y {now.y:9.3f}   u {now.u:6.2f}"
-            _overwrite_line(
+            overwrite_line(
                 f"t {now.t:7.1f} s   {signals}   late {loop.summary.late}   Ctrl-C stops"
-            )
-
-
-def _overwrite_line(text: str) -> None:
-    with contextlib.suppress(OSError):  # the terminal has gone, with a dropped SSH session
-        if sys.stderr.isatty():
-            click.echo(
-                f"\r{text[: shutil.get_terminal_size().columns - 1]}\x1b[K", err=True, nl=False
             )
 
 

@@ -8,6 +8,7 @@ from collections import Counter
 
 import click
 
+from rstloop.cli.compiling import tell_of_compiling
 from rstloop.cli.output import print_json, show_error, show_warning
 from rstloop.errors import RstloopError, RstloopWarning, suggest
 
@@ -60,6 +61,7 @@ class _Commands(click.Group):
 
     def invoke(self, ctx: click.Context) -> None:
         arguments = list(ctx.args)
+        tell_of_compiling()
         with warnings.catch_warnings():
             warnings.showwarning = show_warning
             warnings.simplefilter("default", RstloopWarning)

@@ -3,6 +3,8 @@
 import contextlib
 import json
 import math
+import shutil
+import sys
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -34,6 +36,14 @@ def examples(*lines: str) -> str:
 def say(message: str) -> None:
     with contextlib.suppress(OSError):  # the terminal has gone, with a dropped SSH session
         click.echo(message, err=True)
+
+
+def overwrite_line(text: str) -> None:
+    """On a terminal, in place of the last such line."""
+    with contextlib.suppress(OSError):
+        if sys.stderr.isatty():
+            width = shutil.get_terminal_size().columns - 1
+            click.echo(f"\r{text[:width]}\x1b[K", err=True, nl=False)
 
 
 def show_warning(message: Warning | str, *_where: object, **_more: object) -> None:

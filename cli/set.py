@@ -4,7 +4,6 @@ import click
 
 from rstloop.cli.options import axis_option, socket_option
 from rstloop.cli.output import examples, json_option, print_json
-from rstloop.errors import InputError
 
 
 @click.command(
@@ -35,8 +34,7 @@ def command(
 
     run = RemoteRun(socket)
     axes = [axis] if axis else list(run.status().get("axes", ()))
-    if not axes and references[1:]:
-        raise InputError("one axis takes one reference.", "Put one with a space in quotes.")
-    status = run.set(by_axis(references, axes) if axes else references[0])
+    chosen = by_axis(references, axes)
+    status = run.set(chosen if axes else chosen[""])
     if as_json:
         print_json(status)

@@ -22,6 +22,11 @@ def by_axis(texts: Sequence[str], axes: Collection[str]) -> dict[str, str]:
             raise InputError(f"{name}= is given twice.")
         else:
             own[name] = value
-    if axes and plain[1:]:
-        raise InputError("several values name no axis.", f"Write {next(iter(axes))}=X for each.")
-    return {axis: text for axis in axes or [""] for text in plain[-1:]} | own
+    if plain[1:]:
+        raise InputError(
+            f'"{plain[0]:.40}" and "{plain[1]:.40}" are both given, and only one can be used.',
+            f"Name the axis of each, as in {next(iter(axes))}=X."
+            if axes
+            else "Keep one. A value with a space in it needs quotes.",
+        )
+    return {axis: text for axis in axes or [""] for text in plain} | own

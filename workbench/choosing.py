@@ -26,8 +26,6 @@ def choose_controllers(
     texts: Sequence[str], rig: Rig, environment: Mapping[str, str] = os.environ
 ) -> RST | dict[str, RST]:
     """For each axis: the one named, else the one in the environment, else the rig's default."""
-    if not rig.axes and texts[1:]:
-        raise InputError("one axis takes one controller.", "Swap to another while it runs.")
     named, load = by_axis(texts, _names(rig)), cache(load_controller)
     in_environment = environment.get(VARIABLE)
 

@@ -7,11 +7,18 @@ from typing import Any, TypeAlias, TypeVar
 
 import numba
 import numpy as np
+from numba.core import event
+
+from rstloop.runtime.compiled.progress import Progress
 
 Record: TypeAlias = Any  # one element of a structured array; its fields read as attributes
 Records: TypeAlias = np.ndarray[Any, Any]
 
 F = TypeVar("F", bound=Callable[..., Any])
+
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+event.register("numba:compile", Progress())
 
 
 def layout(**fields: Any) -> np.dtype[np.void]:
@@ -30,8 +37,12 @@ def compiled(function: F) -> F:
 
     `fastmath` stays off: it would erase double-double's error terms, and make NaN finite.
     """
-    dispatcher = numba.njit(nogil=True, error_model="numpy", _nrt=False)(function)
-    # With nowhere to write, or a numba whose private classes have changed, it runs uncached.
+    dispatcher = numba.njit(**_OPTIONS)(function)
+    # With nowhere to write, or a numba whose private classes have changed, it only starts later.
+    with contextlib.suppress(Exception):
+        from rstloop.runtime.compiled.callees import give_callee
+
+        give_callee(dispatcher, **_OPTIONS)
     with contextlib.suppress(Exception):
         from rstloop.runtime.compiled.sealed_cache import SealedCache
 

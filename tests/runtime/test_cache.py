@@ -65,9 +65,21 @@ def test_a_numba_without_the_private_classes_runs_uncached(install):
     assert not list(install.rglob("*.nbi"))
 
 
+def test_only_the_functions_that_python_calls_get_machine_code_of_their_own(install):
+    start(install)
+    assert {file.name.partition(".")[0] for file in install.rglob("*.nbi")} == {"standalone"}
+
+
+def test_a_first_start_says_once_that_it_is_compiling(cli, tmp_path):
+    environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+    done = cli("simulate", "position", "--rig", "sim", "--duration", 0.1, env=environment)
+    assert done.stderr.count("Compiling the loop") == 1
+
+
 def test_a_second_run_of_the_whole_loop_compiles_nothing(cli):
     run = ("run", "--rig", "sim", "--duration", 0.1, "--lockstep")
     cli(*run, "position")
     again = cli(*run, "speed", env=os.environ | {"NUMBA_DEBUG_CACHE": "1"})
+    assert "Compiling" not in again.stderr
     assert "data loaded" in again.stdout
     assert "saved" not in again.stdout

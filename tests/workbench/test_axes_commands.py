@@ -22,7 +22,7 @@ WHEELS = ["left", "right"]
         (["left=1", "right = 2"], WHEELS, {"left": "1", "right": " 2"}),
         (["left=square:1,period=2"], WHEELS, {"left": "square:1,period=2"}),
         (["left=1", "sine:1,period=2"], WHEELS, {"left": "1", "right": "sine:1,period=2"}),
-        (["1", "a=b.csv"], [], {"": "a=b.csv"}),
+        (["a=b.csv"], [], {"": "a=b.csv"}),
     ],
 )
 def test_a_value_is_for_the_axis_that_it_names_or_else_for_all(texts, axes, chosen):
@@ -31,7 +31,7 @@ def test_a_value_is_for_the_axis_that_it_names_or_else_for_all(texts, axes, chos
 
 @pytest.mark.parametrize(
     ("texts", "problem"),
-    [(["lfet=1"], 'mean "left"'), (["left=1", "left=2"], "twice"), (["1", "2"], "name no axis")],
+    [(["lfet=1"], 'mean "left"'), (["left=1", "left=2"], "twice"), (["1", "2"], "only one")],
 )
 def test_values_that_could_go_to_the_wrong_axis_are_refused(texts, problem):
     with pytest.raises(InputError, match=problem):
