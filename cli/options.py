@@ -50,12 +50,25 @@ reference_option = click.option(
     "square:V,period=S  sine:V,period=S  trapezoid:V,ramp=S,hold=S.  By default, stay still. "
     "With axes, give AXIS=X for each.",
 )
+home_option = click.option("--home", is_flag=True, help="First find the zero, as [homing] says.")
+position_option = click.option(
+    "--position",
+    "positions",
+    metavar="X",
+    multiple=True,
+    help="First say where the shaft is. That moves the zero, and not the shaft.",
+)
 log_option = click.option(
     "--log", metavar="CSV", callback=writes("log"), help="Write every sample to a new file."
 )
 socket_option = click.option(
     "--socket", metavar="PATH", help="The run's control socket, if there are several runs."
 )
+
+
+def refuse_two_zeros(home: bool, positions: tuple[str, ...]) -> None:
+    if home and positions:
+        raise click.UsageError("--home and --position both set the zero. Keep one.")
 
 
 def load_rig(name: str, port: str | None, axis: str | None = None) -> "Rig":

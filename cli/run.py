@@ -1,5 +1,7 @@
 """`rstloop run`."""
 
+from typing import Any
+
 import click
 
 from rstloop.cli import options
@@ -20,6 +22,8 @@ from rstloop.cli.output import examples, json_option
 @options.port_option
 @options.axis_option
 @options.reference_option
+@options.home_option
+@options.position_option
 @click.option("--duration", metavar="S", type=float, help="Seconds. By default, until stopped.")
 @options.log_option
 @options.lockstep_option
@@ -34,6 +38,8 @@ def command(
     port: str | None,
     axis: str | None,
     references: tuple[str, ...],
+    home: bool,
+    positions: tuple[str, ...],
     duration: float | None,
     log: str | None,
     lockstep: bool,
@@ -48,12 +54,16 @@ def command(
     all of them, and AXIS=CONTROLLER is for one.
     """
     from rstloop.runtime.loop import Loop
-    from rstloop.workbench.choosing import choose_controllers, choose_references
+    from rstloop.workbench.choosing import choose_controllers, for_axes
     from rstloop.workbench.remote.server import serving
 
+    options.refuse_two_zeros(home, positions)
     loaded = options.load_rig(rig, port, axis)
-    rst, reference = choose_controllers(controllers, loaded), choose_references(references, loaded)
-    loop = Loop(rst, loaded, reference=reference, duration=duration, log=log, lockstep=lockstep)
+    rst, reference = choose_controllers(controllers, loaded), for_axes(references, loaded)
+    zero: dict[str, Any] = {"home": home, "position": for_axes(positions, loaded)}
+    loop = Loop(
+        rst, loaded, reference=reference, duration=duration, log=log, lockstep=lockstep, **zero
+    )
     run_to_the_end(loop, serving(loop, socket), accept_new_zero)
     show_summary(loop.summary, loop.recent(1), as_json)
     if loop.trip:

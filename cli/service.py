@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from rstloop.cli.options import writes
+from rstloop.cli.options import home_option, writes
 from rstloop.cli.output import examples, say
 
 
@@ -18,6 +18,7 @@ from rstloop.cli.output import examples, say
 @click.argument("controllers", metavar="[CONTROLLER]...", nargs=-1)
 @click.option("--rig", metavar="RIG", required=True, help="The rig to run it on.")
 @click.option("--reference", "references", metavar="X", multiple=True, help="As for `rstloop run`.")
+@home_option
 @click.option("--user", metavar="NAME", help="Who runs it: you, by default. Never root.")
 @click.option(
     "-o",
@@ -30,6 +31,7 @@ def command(
     controllers: tuple[str, ...],
     rig: str,
     references: tuple[str, ...],
+    home: bool,
     user: str | None,
     output: str | None,
 ) -> None:
@@ -42,7 +44,7 @@ def command(
     from rstloop.files.text import write_atomically
     from rstloop.workbench.service import service_unit
 
-    unit = service_unit(controllers, rig, reference=references, user=user)
+    unit = service_unit(controllers, rig, reference=references, user=user, home=home)
     if not output:
         click.echo(unit, nl=False)
         return

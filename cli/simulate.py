@@ -1,5 +1,7 @@
 """`rstloop simulate`."""
 
+from typing import Any
+
 import click
 
 from rstloop.cli import options
@@ -15,6 +17,8 @@ from rstloop.cli.output import examples, json_option
 @options.rig_option
 @options.axis_option
 @options.reference_option
+@options.home_option
+@options.position_option
 @click.option("--duration", metavar="S", type=float, default=2.0, show_default=True)
 @options.log_option
 @click.option(
@@ -29,6 +33,8 @@ def command(
     rig: str,
     axis: str | None,
     references: tuple[str, ...],
+    home: bool,
+    positions: tuple[str, ...],
     duration: float,
     log: str | None,
     plot: str | None,
@@ -40,13 +46,15 @@ def command(
     """
     from rstloop.files.log import side_file
     from rstloop.hil_tests.in_process import simulate
-    from rstloop.workbench.choosing import choose_controllers, choose_references
+    from rstloop.workbench.choosing import choose_controllers, for_axes
 
     if log and plot:
         options.reserve(side_file(log), "log")
+    options.refuse_two_zeros(home, positions)
     loaded = options.load_rig(rig, None, axis)
-    rst, reference = choose_controllers(controllers, loaded), choose_references(references, loaded)
-    run = simulate(rst, loaded, reference, duration, log=log)
+    rst, reference = choose_controllers(controllers, loaded), for_axes(references, loaded)
+    zero: dict[str, Any] = {"home": home, "position": for_axes(positions, loaded)}
+    run = simulate(rst, loaded, reference, duration, log=log, **zero)
     if plot:
         from rstloop.hil_tests.plot import save_plot
 

@@ -27,6 +27,11 @@ def show_status(status: dict[str, Any], as_json: bool) -> None:
         whose = f"{name}: " * bool(name)
         click.echo(f"{whose}{state if status['running'] else 'stopped'} {axis['controller']}")
         if now := axis["latest"]:
+            if "target" in now and status["running"]:
+                doing = (
+                    "homing" if axis["is_homing"] else "there" if axis["is_there"] else "on its way"
+                )
+                click.echo(f"target {now['target']:.6g}: {doing}")
             click.echo(
                 f"t {now['t']:.3f} s   uc {now['uc']:.6g}   y {now['y']:.6g}   u {now['u']:.3g}   "
                 f"late {status['late']} of {status['samples']}"

@@ -8,17 +8,23 @@ from rstloop.cli.output import examples, json_option, print_json
 
 @click.command("swap", epilog=examples("rstloop swap gentle.controller.toml"))
 @click.argument("controller")
+@click.option(
+    "--reference", metavar="X", help="Its first one, if it changes between position and speed."
+)
 @axis_option
 @socket_option
 @json_option
-def command(controller: str, axis: str | None, socket: str | None, as_json: bool) -> None:
+def command(
+    controller: str, reference: str | None, axis: str | None, socket: str | None, as_json: bool
+) -> None:
     """Change the running loop's controller, without a bump.
 
-    It needs the same period, io_delay and measure. If it is refused, the old one goes on.
+    It needs the same period and io_delay. Only a rig with [motion] can change between position and
+    speed. If it is refused, the old one goes on.
     """
     from rstloop.workbench.remote.client import RemoteRun
 
-    status = RemoteRun(socket).swap(controller, axis)
+    status = RemoteRun(socket).swap(controller, axis, reference)
     if as_json:
         print_json(status)
     else:

@@ -166,7 +166,9 @@ class _Window:
         self.t, self.uc, self.y, self.u = run.t[rows], run.target[rows], y[rows], run.u[rows]
         self.plan = run.uc[rows]
         self.span = self.t[0], self.t[-1]
-        self.initial = run.target[rows[0] - 1] if rows[0] else y[0]
+        first, of_speed = rows[0], run.measures_speed
+        goes_on = first and of_speed[first - 1] == of_speed[first]
+        self.initial = run.target[first - 1] if goes_on else y[first]
         self.step = float(self.uc[-1] - self.initial)
         self.stepped_at = self.t[np.argmax(self.uc != self.initial)]
         self.band = band or _BAND * abs(self.step or self.uc[-1])

@@ -17,7 +17,7 @@ from rstloop.firmware_bridge.simulator.truth import device_columns
 from rstloop.rig import Rig
 from rstloop.rst import SetLike
 from rstloop.runtime.compiled.cycle import GRACE
-from rstloop.runtime.engine import Engine, Sets
+from rstloop.runtime.engine import Engine, Positions, Sets
 from rstloop.runtime.loading import ticks
 from rstloop.runtime.recorder import Recorder
 from rstloop.runtime.reference import Reference, References
@@ -43,21 +43,19 @@ def simulate(
     log: PathLike | None = None,
     on_row: Callable[[list[float]], object] | None = None,
     home: bool = False,
+    position: Positions | None = None,
 ) -> Run:
     """What a lock-step run on `port = "sim"` gives, on any system. A trip ends the run early.
 
     `swaps` has a time and a set for each, and on a rig with axes the axis's name. A swap between
     position and speed may end in its reference. `model` stands in for the rig's plant. `on_row` is
-    given each row of the device's own log.
-    With `home`, the reference begins once the zero is found.
+    given each row of the device's own log. `home` and `position` are those of `Loop`.
     """
     require(rig, Rig, "Load a file with Rig.load.")
     rig = rig if rig.is_simulated else rig.replace(port="sim")
     engine = Engine(rst, rig)
     engine.prepare(duration)
-    engine.set_reference(reference)
-    if home:
-        engine.home(engine.axes, then_hold=False)
+    engine.open_with(reference, home, position)
     for at, following, *more in sorted(swaps, key=lambda swap: swap[0]):
         name, opening = (*more, None, None)[:2]
         engine.axis(name).swap(following, at, engine.written, opening)

@@ -4,18 +4,18 @@ import itertools
 import re
 import time
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-
-import numpy as np
+from typing import Any
 
 from rstloop.algebra.poly import Floats
 from rstloop.errors import DeviceError, Refused, located
-from rstloop.files.log import Rows
 from rstloop.files.text import PathLike, cannot_write
 from rstloop.firmware_bridge.ports import on_linux
 from rstloop.hil_tests.expectations import Finding, judge
 from rstloop.hil_tests.in_process import simulate, truth_table
 from rstloop.hil_tests.scenario import Trial, load_trials
+from rstloop.hil_tests.true_output import true_output
 from rstloop.rig import Rig
 from rstloop.runtime.loop import Loop
 from rstloop.runtime.run import Run
@@ -68,35 +68,28 @@ def run_trial(trial: Trial, failures_folder: Path | None = None) -> Outcome:
 def _run(trial: Trial) -> tuple[Run, dict[str, Floats]]:
     """The run, and the machines' true outputs if those are to be judged."""
     rst, rig, reference, duration = trial.rst, trial.rig, trial.reference, trial.duration
+    zero: dict[str, Any] = {"home": trial.home, "position": trial.position}
+    in_process = partial(simulate, rst, rig, reference, duration, swaps=trial.swaps, **zero)
     if any(expected.output == "true" for expected in trial.expectations):
         rows: list[list[float]] = []
-        run = simulate(rst, rig, reference, duration, swaps=trial.swaps, on_row=rows.append)
-        truth = truth_table(rig, rows)
-        return run, {name: _true_output(x, truth) for name, x in (run.axes or {"": run}).items()}
+        run, truth = in_process(on_row=rows.append), truth_table(rig, rows)
+        axes = run.axes or {"": run}
+        return run, {
+            name: true_output(axis, truth, trial.home, trial.position)
+            for name, axis in axes.items()
+        }
     if rig.is_simulated and not on_linux():
-        return simulate(rst, rig, reference, duration, swaps=trial.swaps), {}
+        return in_process(), {}
+    lockstep = rig.is_simulated
     loop = Loop(
-        rst, rig, reference=reference, duration=duration, keep=True, lockstep=rig.is_simulated
+        rst, rig, reference=reference, duration=duration, keep=True, lockstep=lockstep, **zero
     )
-    for at, following, axis in sorted(trial.swaps, key=lambda swap: swap[0]):
-        loop.axes.get(axis or "", loop).swap(following, at)
+    for swap in trial.swaps:
+        loop.axes.get(swap.axis or "", loop).swap(swap.rst, swap.at, reference=swap.reference)
     with loop:
         loop.wait()
         _ = loop.trip  # it is judged, so it needs no warning
     return loop.as_run(), {}
-
-
-def _true_output(run: Run, truth: Rows) -> Floats:
-    """In the controller's measure, and in the direction that the rig calls forwards."""
-    names = truth.dtype.names or ()
-    position: Floats = truth["position" if "position" in names else f"{run.rig.axis_name}.position"]
-    miswired = any(fault.kind == "encoder_reversed" and not fault.at for fault in run.rig.faults)
-    if run.rig.board.invert_sensor and not miswired:
-        position = -position
-    if run.rst.measure == "position":
-        return position[: len(run.t)]
-    speed = np.diff(position) / run.rst.period
-    return np.concatenate([speed[:1], speed])[: len(run.t)]
 
 
 def _keep_evidence(

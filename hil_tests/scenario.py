@@ -1,11 +1,12 @@
 """The scenario file: a controller on a rig, what happens to them, and what is expected."""
 
+import math
 import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, NamedTuple, TypeAlias
 
 import msgspec
 
@@ -21,14 +22,16 @@ from rstloop.rig import Rig
 from rstloop.rst import RST
 from rstloop.runtime.reference import Profile, to_profile
 from rstloop.simulation_settings import Fault
+from rstloop.units import Measure
 
 _Reference: TypeAlias = float | str | list[tuple[float, float]]
 
 
-class _Swap(Table, frozen=True, kw_only=True):
+class _SwapTable(Table, frozen=True, kw_only=True):
     at: NotNegative
     controller: str
     axis: str | None = None
+    reference: _Reference | None = None  # of a set that changes between position and speed
 
 
 class _Sweep(Table, frozen=True, kw_only=True):
@@ -42,13 +45,17 @@ class _ScenarioFile(Table, frozen=True, kw_only=True):
     rig: str
     duration: Positive
     reference: _Reference | dict[str, _Reference] | None = None
+    home: bool = False
+    position: float | str | dict[str, float | str] | None = None
     fault: tuple[Fault, ...] = ()
-    swap: tuple[_Swap, ...] = ()
+    swap: tuple[_SwapTable, ...] = ()
     expect: Expectation | tuple[Expectation, ...] = ()
     sweep: _Sweep | None = None
     meta: Raw | None = None
 
     def check(self) -> None:
+        if self.home and self.position is not None:
+            raise InputError("home and position both set the zero.", "Keep one.")
         starts = [fault.at for fault in self.fault] + [swap.at for swap in self.swap]
         starts += [expected.start for expected in self.expectations]
         if max(starts, default=0) >= self.duration:
@@ -62,6 +69,13 @@ class _ScenarioFile(Table, frozen=True, kw_only=True):
         return self.expect if isinstance(self.expect, tuple) else (self.expect,)
 
 
+class Swap(NamedTuple):
+    at: float
+    rst: RST
+    axis: str | None
+    reference: Profile | None
+
+
 @dataclass(frozen=True)
 class Trial:
     """One run that a scenario asks for."""
@@ -71,9 +85,11 @@ class Trial:
     rig: Rig
     reference: Profile | dict[str, Profile]
     duration: float
-    swaps: tuple[tuple[float, RST, str | None], ...]
+    swaps: tuple[Swap, ...]
     expectations: tuple[Expectation, ...]
     skip: str = ""  # why it cannot run on this rig
+    home: bool = False
+    position: float | str | dict[str, float | str] | None = None
 
 
 def scenario_files(name: str) -> list[Path]:
@@ -105,13 +121,10 @@ def load_trials(
         own = _controller_files(file, rig, path.parent, needed=not controller or bool(file.sweep))
         load = cache(load_controller)
         sets = {name: load(os.fspath(controller or own[name])) for name in _axes(rig)}
-        swaps = tuple(
-            (swap.at, load(_locate(swap.controller, path.parent)), rig.axis(swap.axis).axis_name)
-            for swap in file.swap
-        )
+        swaps = tuple(_swap(x, rig, path.parent) for x in sorted(file.swap, key=lambda x: x.at))
         given = _by_axis(file.reference, rig, "reference")
         profiles = {name: _profile(given.get(name), sets[name], path.parent) for name in sets}
-        expectations = tuple(_for_each_axis(file.expectations, rig, sets))
+        expectations = tuple(_for_each_axis(file.expectations, rig, sets, swaps))
 
         name = path.name.removesuffix(".toml").removesuffix(".scenario")
         name += f" with {Path(controller).name}" if controller else ""
@@ -120,8 +133,11 @@ def load_trials(
         rigs = _swept(rig, file.sweep, own) if file.sweep and not skip else [("", rig)]
         rst = sets if rig.axes else sets[rig.axis_name or ""]
         reference = profiles if rig.axes else profiles[rig.axis_name or ""]
+        zero = file.home, file.position
         return [
-            Trial(name + label, rst, each, reference, file.duration, swaps, expectations, skip)
+            Trial(
+                name + label, rst, each, reference, file.duration, swaps, expectations, skip, *zero
+            )
             for label, each in rigs
         ]
 
@@ -154,6 +170,12 @@ def _controller_files(file: _ScenarioFile, rig: Rig, folder: Path, needed: bool)
     return files
 
 
+def _swap(table: _SwapTable, rig: Rig, folder: Path) -> Swap:
+    rst = load_controller(_locate(table.controller, folder))
+    opening = None if table.reference is None else _profile(table.reference, rst, folder)
+    return Swap(table.at, rst, rig.axis(table.axis).axis_name, opening)
+
+
 def _profile(reference: _Reference | None, rst: RST, folder: Path) -> Profile:
     if not isinstance(reference, list):
         return to_profile(reference, rst.measure, rst.period, folder)
@@ -162,7 +184,10 @@ def _profile(reference: _Reference | None, rst: RST, folder: Path) -> Profile:
 
 
 def _for_each_axis(
-    expectations: tuple[Expectation, ...], rig: Rig, sets: Mapping[str, RST]
+    expectations: tuple[Expectation, ...],
+    rig: Rig,
+    sets: Mapping[str, RST],
+    swaps: tuple[Swap, ...],
 ) -> Iterator[Expectation]:
     """Figures that name no axis are expected of all. A trip that names none may be of any."""
     for expected in expectations:
@@ -172,7 +197,21 @@ def _for_each_axis(
             yield expected.of_the_trip(expected.axis if rig.axes else None)
         for name in names if expected.figures else ():
             figures = expected.replace(trip=None, axis=name if rig.axes else None)
-            yield figures.in_si(sets[name].measure)
+            own = [swap for swap in swaps if (swap.axis or "") == name]
+            yield figures.in_si(_measure_in(expected, sets[name], own))
+
+
+def _measure_in(window: Expectation, first: RST, swaps: list[Swap]) -> Measure:
+    measure = first.measure
+    for swap in swaps:
+        if swap.at <= window.start:
+            measure = swap.rst.measure
+        elif swap.rst.measure != measure and swap.at < (window.end or math.inf):
+            raise InputError(
+                f"a window spans the change from {measure} to {swap.rst.measure} at {swap.at:g} s.",
+                "Give each [[expect]] a `to` or a `from` at that time.",
+            )
+    return measure
 
 
 def _why_skipped(file: _ScenarioFile, rig: Rig) -> str:

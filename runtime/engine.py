@@ -26,8 +26,10 @@ from rstloop.runtime.orders import Change, Orders, following, setting
 from rstloop.runtime.reference import Profile, Reference, References, to_profile
 from rstloop.runtime.run import Summary
 from rstloop.runtime.trips import trip_for
+from rstloop.units import quantity
 
 Sets: TypeAlias = SetLike | Mapping[str, SetLike]  # one for all the axes, or one for each
+Positions: TypeAlias = float | str | Mapping[str, float | str]  # for every axis, or for those named
 
 T = TypeVar("T")
 
@@ -106,6 +108,23 @@ class Engine:
         self._loop["orders"]["age"] = 0
         for axis in self.axes:
             axis.prepare()
+
+    def open_with(self, reference: References, home: bool, position: Positions | None) -> None:
+        """The first reference, which begins once any zero is set or found."""
+        if home and position is not None:
+            raise InputError("home and position both set the zero.", "Keep one.")
+        if position is not None:
+            self.place(self.positions(position))
+        self.set_reference(reference)
+        if home:
+            self.home(self.axes, then_hold=False)
+
+    def positions(self, given: Positions, only: str | None = None) -> dict[AxisEngine, float]:
+        found = {}
+        for axis, value in self.by_axis(given, only).items():
+            with located(self.name_of(axis.rig)):
+                found[axis] = quantity(value, "position")
+        return found
 
     def by_axis(self, given: T | Mapping[str, T], only: str | None = None) -> dict[AxisEngine, T]:
         """One value is for every axis, or for the `only` one."""

@@ -20,7 +20,7 @@ from rstloop.runtime.axis import Axis, AxisControls
 from rstloop.runtime.compiled.endings import Ending
 from rstloop.runtime.compiled.jit import entry_point
 from rstloop.runtime.compiled.pump import PORT, pump
-from rstloop.runtime.engine import Engine, Sets
+from rstloop.runtime.engine import Engine, Positions, Sets
 from rstloop.runtime.loading import NEVER
 from rstloop.runtime.recorder import Recorder
 from rstloop.runtime.reference import References
@@ -41,7 +41,8 @@ class Loop(AxisControls, CheckedAttributes):
     does not disturb it: give it a `reference_timeout` if it must not outlive one.
 
     On a rig with axes, `rst` is one set for all of them, or has one under each name. With `home`,
-    the first arming finds the zero before it follows the reference.
+    the first arming finds the zero before it follows the reference. `position` says instead where
+    the shaft is then.
     """
 
     def __init__(
@@ -57,6 +58,7 @@ class Loop(AxisControls, CheckedAttributes):
         reference_timeout: float | None = None,
         excited: bool = False,
         home: bool = False,
+        position: Positions | None = None,
     ) -> None:
         require(rig, Rig, "Load a file with Rig.load.")
         check_port(rig)
@@ -74,9 +76,7 @@ class Loop(AxisControls, CheckedAttributes):
         self._ticket: object = None  # the switch's, from when this turn was asked for
         self._armed_at_row: int | None = None
         self._trip_seen = self._in_real_time = False
-        self.reference = reference
-        if home:
-            self._engine.home(self._engine.axes, then_hold=False)
+        self._engine.open_with(reference, home, position)
 
     def start(self, *, accept_new_zero: bool = False) -> Self:
         """Connect, arm the device, and return once the first sample is in."""

@@ -2,17 +2,14 @@
 
 import math
 import time
-from collections.abc import Callable, Mapping
-from typing import Protocol, TypeAlias
+from collections.abc import Callable
+from typing import Protocol
 
 from rstloop.errors import InputError, RstloopError, Tripped, located
 from rstloop.runtime.axis_engine import AxisEngine
 from rstloop.runtime.compiled.endings import Ending
-from rstloop.runtime.engine import Engine
+from rstloop.runtime.engine import Engine, Positions
 from rstloop.runtime.pacing import paces
-from rstloop.units import quantity
-
-Positions: TypeAlias = float | str | Mapping[str, float | str]  # for every axis, or for those named
 
 _POLL = 0.002  # seconds
 
@@ -48,7 +45,7 @@ class MoveControls:
 
         With `together`, the quicker axes are slowed, so that all of them arrive at the same time.
         """
-        targets = self._positions(target)
+        targets = self._engine.positions(target, self._name)
         for axis, position in targets.items():
             with located(self._engine.name_of(axis.rig)):
                 axis.refuse_move(position, self._engine.written)
@@ -99,19 +96,12 @@ class MoveControls:
 
         A position loop then holds where it is. A loop that is not running acts on it when armed.
         """
-        positions = self._positions(position)
+        positions = self._engine.positions(position, self._name)
         self._engine.place(positions)
         if self._loop.running:
             self._wait(lambda: not any(map(self._engine.is_placing, positions)))
             written = self._engine.written
             self._wait(lambda: self._engine.written > written)  # so that `latest` has it
-
-    def _positions(self, given: Positions) -> dict[AxisEngine, float]:
-        found = {}
-        for axis, value in self._engine.by_axis(given, self._name).items():
-            with located(self._engine.name_of(axis.rig)):
-                found[axis] = quantity(value, "position")
-        return found
 
     def _wait(self, is_done: Callable[[], bool], timeout: float | None = None) -> bool:
         if timeout is not None and not timeout >= 0:

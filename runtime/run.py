@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rstloop.algebra.poly import Floats
 from rstloop.errors import InputError, Tripped, located
@@ -76,6 +77,14 @@ class Run:
         """What was asked for. Without `[motion]`, that is `uc`."""
         rows = self.axis().rows
         return np.asarray(rows["target" if "target" in (rows.dtype.names or ()) else "uc"])
+
+    @property
+    def measures_speed(self) -> NDArray[np.bool_]:
+        """For each row, whether `uc` and `y` are speeds. A swap can change that."""
+        rows = self.axis().rows
+        if "measures_speed" in (rows.dtype.names or ()):
+            return np.asarray(rows["measures_speed"] > 0)
+        return np.full(len(rows), self.rst.measure == "speed")
 
     @property
     def y(self) -> Floats:

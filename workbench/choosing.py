@@ -17,7 +17,8 @@ class NoneChosen(InputError):
     """Nothing names a controller."""
 
 
-def choose_references(texts: Sequence[str], rig: Rig) -> str | dict[str, str] | None:
+def for_axes(texts: Sequence[str], rig: Rig) -> str | dict[str, str] | None:
+    """References or positions, as `Loop` takes them."""
     chosen = by_axis(texts, _names(rig))
     return chosen if rig.axes else next(iter(chosen.values()), None)
 

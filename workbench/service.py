@@ -64,6 +64,7 @@ def service_unit(
     *,
     reference: str | Sequence[str] | None = None,
     user: str | None = None,
+    home: bool = False,
 ) -> str:
     """The unit's text. Whatever would stop the run at boot, and shows in the files, raises now.
 
@@ -74,6 +75,7 @@ def service_unit(
     settings = Rig.load(rig_path)
     with located(rig):
         check_port(settings)
+        _refuse_unhomed(settings, home, moves=bool(reference))
     controllers, references = (
         by_axis(_texts(given), settings.axes or ()) for given in (controller, reference)
     )
@@ -84,11 +86,19 @@ def service_unit(
 
     words = [*_program(), "run"]
     words += [word(a, locate(x, "controller", "design").absolute()) for a, x in controllers.items()]
-    words += ["--rig", str(rig_path)]
+    words += ["--rig", str(rig_path), *["--home"] * home]
     words += [f"--reference={word(axis, anchored(x))}" for axis, x in references.items()]
     environment = _CHOICE if len(controllers) < len(settings.channels) else ""
     commands = f"{environment}{_wait_for_port(settings)}ExecStart={' '.join(map(_quoted, words))}"
     return _UNIT.format(commands=commands, user=_checked_user(user))
+
+
+def _refuse_unhomed(rig: Rig, home: bool, *, moves: bool) -> None:
+    homings = [axis.homing for axis in rig.channels if axis.homing]
+    if home and not homings:
+        raise InputError("has no [homing].", "Add it, or leave out --home.")
+    if moves and not home and any(homing.required for homing in homings):
+        raise InputError("may not move until it is homed.", "Add --home.")
 
 
 def _texts(given: PathLike | Sequence[str] | None) -> Sequence[str]:

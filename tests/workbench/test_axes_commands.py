@@ -84,7 +84,7 @@ def test_scripts_reach_each_axis_of_a_running_loop(cli, tmp_path, tmp_path_facto
 
         def references():
             axes = RemoteRun(path).status()["axes"]
-            return [axis["latest"].get("target", axis["latest"]["uc"]) for axis in axes.values()]
+            return [axis["latest"]["target"] for axis in axes.values()]
 
         cli("set", "left=2", "right=-3", *at)
         until(lambda: references() == [2, -3])

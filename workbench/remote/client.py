@@ -3,7 +3,7 @@
 import json
 import os
 import socket
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -24,13 +24,26 @@ class RemoteRun:
     def status(self) -> Status:
         return self._ask(do="status")
 
-    def set(self, reference: str | Mapping[str, str]) -> Status:
+    def set(self, reference: str | Mapping[str, str], *, together: bool = False) -> Status:
         """One for every axis, or one under each name."""
         if isinstance(reference, str):
-            return self._ask(do="set", reference=anchored(reference))
-        return self._ask(do="set", reference={name: anchored(x) for name, x in reference.items()})
+            return self._ask(do="set", reference=anchored(reference), together=together)
+        each = {name: anchored(text) for name, text in reference.items()}
+        return self._ask(do="set", reference=each, together=together)
 
-    def swap(self, controller: str | Path, axis: str | None = None) -> Status:
+    def set_position(self, position: str | Mapping[str, str]) -> Status:
+        return self._ask(do="place", position=position)
+
+    def home(self, axis: str | None = None) -> Status:
+        """It answers once homing has ended, which the rig bounds."""
+        return self._ask(None, do="home", axis=axis)
+
+    def wait_until_there(self, axes: Sequence[str] = (), timeout: float | None = None) -> Status:
+        return self._ask(None, do="wait", axes=list(axes), timeout=timeout)
+
+    def swap(
+        self, controller: str | Path, axis: str | None = None, reference: str | None = None
+    ) -> Status:
         """Any designing is done here, not in the process that has the loop."""
         from rstloop.design.files.loading import load_controller
         from rstloop.files.toml import format_toml
@@ -39,7 +52,13 @@ class RemoteRun:
         rst = load_controller(controller)
         warn_of_rounding(rst, rst.plant)
         text = format_toml(rst.to_raw())
-        return self._ask(do="swap", name=str(Path(rst.name).absolute()), controller=text, axis=axis)
+        return self._ask(
+            do="swap",
+            name=str(Path(rst.name).absolute()),
+            controller=text,
+            axis=axis,
+            reference=reference and anchored(reference),
+        )
 
     def stop(self) -> Status:
         return self._ask(do="stop")
@@ -48,15 +67,17 @@ class RemoteRun:
         """A status with the new samples in its "trace", again and again until the run ends."""
         return self._replies({"do": "watch"})
 
-    def _ask(self, **request: object) -> Status:
-        for reply in self._replies(request):
+    def _ask(self, patience: float | None = _PATIENCE, /, **request: object) -> Status:
+        for reply in self._replies(request, patience):
             return reply
         raise DeviceError(f"{self.path}: the run gave no answer.", "Is it another user's?")
 
-    def _replies(self, request: Mapping[str, object]) -> Iterator[Status]:
+    def _replies(
+        self, request: Mapping[str, object], patience: float | None = _PATIENCE
+    ) -> Iterator[Status]:
         try:
             with socket.socket(socket.AF_UNIX) as connection:
-                connection.settimeout(_PATIENCE)
+                connection.settimeout(patience)
                 connection.connect(str(self.path))
                 connection.sendall(json.dumps(request).encode() + b"\n")
                 with connection.makefile("rb") as lines:

@@ -12,13 +12,12 @@ from typing import Any
 from rstloop import realtime
 from rstloop.errors import InputError, RstloopError, warn
 from rstloop.files.log import SIGNALS, column
-from rstloop.files.toml import parse_toml
 from rstloop.firmware_bridge.forks import kept_from_children
 from rstloop.limits import MAX_TOML_BYTES
-from rstloop.rst import RST
 from rstloop.runtime.axis import AxisControls
 from rstloop.runtime.loop import Loop
 from rstloop.workbench.remote import address
+from rstloop.workbench.remote.steering import steer
 
 _UPDATE_INTERVAL = 0.1
 _TRACE_RATE = 200  # points a second, at most
@@ -47,7 +46,8 @@ def serving(loop: Loop, path: str | None = None) -> Iterator[None]:
 class _Server:
     def __init__(self, loop: Loop, path: Path) -> None:
         self._loop, self._path, self._pid = loop, path, os.getpid()
-        self._first = next(iter(loop.axes.values()), loop).rst  # its timing is that of all
+        self._only = next(iter(loop.axes.values()), loop)  # or else the first
+        self._first = self._only.rst  # its timing is that of all
         self._closing = threading.Event()
         self._clients: list[threading.Thread] = []
         if path.is_socket():
@@ -100,28 +100,13 @@ class _Server:
 
     def _replies(self, line: bytes) -> Iterator[dict[str, Any]]:
         try:
-            match _parsed(line):
-                case {"do": "watch"}:
-                    yield from self._watch()
-                    return
-                case {"do": "set", "reference": str() | dict() as reference} if _is_text(reference):
-                    self._loop.reference = reference
-                case {"do": "swap", "name": str(name), "controller": str(text), **more}:
-                    self._axis(more.get("axis")).swap(RST.from_raw(parse_toml(text), Path(name)))
-                case {"do": "stop"}:
-                    os.write(self._loop.wake_fd, b"\0")  # which also stops one about to be armed
-                    self._loop.wait()
-                case {"do": "status"}:
-                    pass
-                case _:
-                    raise InputError("the run does not know that request.", "Use its own version.")
-            yield self._status()
+            if (request := _parsed(line)) == {"do": "watch"}:
+                yield from self._watch()
+            else:
+                steer(self._loop, request)
+                yield self._status()
         except RstloopError as error:
             yield {"error": error.problem, "remedy": error.remedy, "exit_status": error.exit_status}
-
-    def _axis(self, name: object) -> AxisControls:
-        name = self._loop.rig.axis(None if name is None else str(name)).axis_name
-        return self._loop.axes.get(name or "", self._loop)
 
     def _status(self) -> dict[str, Any]:
         loop = self._loop
@@ -129,7 +114,7 @@ class _Server:
         axes = {name: _of_axis(axis, summary.samples) for name, axis in loop.axes.items()}
         return {
             "running": running,
-            **({} if len(axes) > 1 else _of_axis(loop, summary.samples)),
+            **({} if len(axes) > 1 else _of_axis(self._only, summary.samples)),
             **({"axes": axes} if axes else {}),
             "swapping": loop.swapping,
             "period": self._first.period,
@@ -158,18 +143,20 @@ class _Server:
 
 
 def _of_axis(axis: AxisControls, samples: int) -> dict[str, Any]:
-    rst = axis.rst
-    return {
+    rst, rig = axis.rst, axis.rig.axis()
+    told: dict[str, Any] = {
         "controller": str(Path(rst.name).absolute()),
         "swapping": axis.swapping,
         "measure": rst.measure,
-        "u_limits": axis.rig.limits,
-        "latest": axis.latest._asdict() if samples else None,
+        "u_limits": rig.limits,
+        "latest": None,
     }
-
-
-def _is_text(reference: str | dict[str, object]) -> bool:
-    return isinstance(reference, str) or all(isinstance(x, str) for x in reference.values())
+    if samples:
+        row = axis.recent(1)[-1]
+        told["latest"] = dict(zip(row.dtype.names, row.tolist(), strict=True))
+    if rig.motion:
+        told |= {"is_there": axis.is_there, "is_homing": axis.is_homing, "is_homed": axis.is_homed}
+    return told
 
 
 def _parsed(line: bytes) -> Any:

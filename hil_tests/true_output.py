@@ -1,0 +1,43 @@
+"""What a perfect sensor would have shown of a simulated run. It never asks the loop's own zero."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from rstloop.algebra.poly import Floats
+from rstloop.files.log import Rows
+from rstloop.rig import Rig
+from rstloop.runtime.engine import Positions
+from rstloop.runtime.run import Run
+from rstloop.units import quantity
+
+
+def true_output(run: Run, truth: Rows, home: bool, start: Positions | None) -> Floats:
+    """Of one axis: in its set's measure at each tick, and the way that the rig calls forwards."""
+    rig, count = run.rig, len(run.t)
+    miswired = any(fault.kind == "encoder_reversed" and not fault.at for fault in rig.faults)
+    sign = -1 if rig.board.invert_sensor and not miswired else 1
+    name = "position" if "position" in (truth.dtype.names or ()) else f"{rig.axis_name}.position"
+    position: Floats = sign * truth[name]
+    start = start.get(rig.axis_name or "") if isinstance(start, Mapping) else start
+    if start is not None:
+        position = position - position[:1] + quantity(start, "position")
+    elif home:
+        position = position + _home_offset(rig, sign)
+    steps = np.diff(position) / run.rst.period
+    speed = np.concatenate([steps[:1], steps])
+    return np.where(run.measures_speed, speed[:count], position[:count])
+
+
+def _home_offset(rig: Rig, sign: int) -> float:
+    """What makes the true stop, or the near edge of the true switch, be at the homing position."""
+    if not (homing := rig.homing):
+        return 0.0
+    goes_up = sign * homing.search_speed > 0
+    if homing.to == "stop":
+        found = rig.simulation.stops[goes_up]
+    else:
+        low, high = rig.simulation.home_range or (-math.inf, math.inf)
+        found = (high, low)[goes_up != homing.normally_closed]
+    return homing.home_position - sign * found if math.isfinite(found) else 0.0

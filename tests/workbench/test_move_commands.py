@@ -1,0 +1,90 @@
+"""Moves, homing and the zero, as the commands and scenarios reach them."""
+
+import math
+
+import pytest
+from helpers import RSTLOOP, background, until
+
+from rstloop import InputError
+from rstloop.hil_tests import run_scenario
+from rstloop.runtime import Run
+from rstloop.workbench.remote.address import is_live
+from rstloop.workbench.remote.client import RemoteRun
+
+RIG = """
+extends = "gearmotor"
+controller = "gearmotor-position"
+watchdog = 5
+guards = { late_share = false, travel = [-1, 20] }
+motion = { speed = 8, acceleration = 40 }
+homing = { speed = -3, position = -0.5, required = true }
+simulation = { home_switch = -1.25 }
+"""
+
+
+@pytest.fixture(autouse=True)
+def _rig(tmp_path):
+    (tmp_path / "rig.toml").write_text(RIG)
+
+
+@pytest.fixture
+def failures(tmp_path):
+    def of(text):
+        (path := tmp_path / "a.scenario.toml").write_text(f'rig = "rig.toml"\n{text}')
+        (outcome,) = run_scenario(path)
+        return outcome.failures
+
+    return of
+
+
+def test_a_run_can_home_or_be_told_its_position_first(cli, tmp_path):
+    run = "run", "--rig", "rig.toml", "--reference", 2, "--duration", 6, "--lockstep"
+    assert "--home" in cli(*run, status=2).stderr
+    assert "Keep one" in cli(*run, "--home", "--position", 1, status=2).stderr
+    cli(*run, "--home", "--log", "homed.csv")
+    cli("simulate", *run[1:-1], "--position", "1 rev", "--log", "told.csv")
+    homed, told = (Run.load(tmp_path / name) for name in ("homed.csv", "told.csv"))
+    assert [homed.y[-1], told.y[0], told.y[-1]] == pytest.approx([2, math.tau, 2], abs=0.01)
+
+
+def test_a_script_can_home_move_and_wait(cli, tmp_path, tmp_path_factory):
+    at = "--socket", (path := tmp_path_factory.mktemp("run") / "s")
+    with background(*RSTLOOP, "run", "--rig", "rig.toml", *at, cwd=tmp_path):
+        until(lambda: is_live(path) and RemoteRun(path).status()["samples"])
+        assert "until it is homed" in cli("set", 1, *at, status=2).stderr
+        there = cli("set", "--home", "90deg", "--wait", *at, "--json").json
+        assert there["is_homed"] and there["latest"]["y"] == pytest.approx(math.pi / 2, abs=0.02)
+        assert "outside the travel" in cli("set", 21, *at, status=2).stderr
+        assert cli("set", "--position", 0, *at, "--json").json["latest"]["y"] < 0.02
+        assert "has not come" in cli("set", 19, "--timeout", 0.1, *at, status=1).stderr
+        cli("swap", "gearmotor-speed", "--reference", "-3 rpm", *at)
+        until(lambda: RemoteRun(path).status()["latest"]["target"] == pytest.approx(-math.pi / 10))
+        cli("stop", *at)
+
+
+def test_waiting_for_a_rig_with_no_planner_is_refused_before_it_moves(running, cli):
+    assert "nothing was set" in cli("set", 1, "--wait", status=2).stderr
+    assert running.remote.status()["latest"]["uc"] == 0
+
+
+def test_a_move_that_is_cut_short_follows_its_plan_and_misses_its_target(failures):
+    move = "position = 0\nreference = 10\n[expect]\nfollowing_error = 0.01\nfinal_error = 0.01"
+    assert failures(f"duration = 2\n{move}") == []
+    (missed,) = failures(f"duration = 0.5\n{move}")
+    assert missed.startswith("final_error")
+
+
+@pytest.mark.parametrize("zero", ["home = true", "position = '1 rev'"])
+def test_the_true_output_counts_from_the_true_home(failures, zero):
+    expect = "[expect]\noutput = 'true'\nfinal_error = 0.01"
+    assert failures(f"duration = 6\n{zero}\nreference = 2\n{expect}") == []
+
+
+def test_each_window_is_in_the_measure_that_it_has(failures):
+    start = "duration = 3\nposition = 0\nreference = 1\n"
+    start += "[[swap]]\nat = 1\ncontroller = 'gearmotor-speed'\nreference = '30 rpm'\n"
+    windows = "[[expect]]\nto = 1\nfinal_error = '1 deg'\n"
+    windows += "[[expect]]\nfrom = 1\noutput = 'true'\nfinal_error = '2 rpm'\novershoot_percent = 9"
+    assert failures(start + windows) == []
+    with pytest.raises(InputError, match="spans the change from position to speed at 1 s"):
+        failures(start + "[expect]\npeak_u = 12")

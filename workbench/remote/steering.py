@@ -1,0 +1,79 @@
+"""What a request on the control socket does to the loop."""
+
+import os
+import time
+from pathlib import Path
+from typing import Any
+
+from rstloop.errors import InputError, RstloopError
+from rstloop.files.toml import parse_toml
+from rstloop.rst import RST
+from rstloop.runtime.axis import AxisControls
+from rstloop.runtime.loop import Loop
+from rstloop.units import quantity
+
+
+class NotThere(RstloopError):
+    """A move that was waited for has not ended at its target."""
+
+    exit_status = 1
+
+
+def steer(loop: Loop, request: Any) -> None:
+    match request:
+        case {"do": "set", "reference": texts, **more} if _is_text(texts):
+            _set(loop, texts, together=bool(more.get("together")))
+        case {"do": "place", "position": texts} if _is_text(texts):
+            loop.set_position(texts)
+        case {"do": "home", **more}:
+            (_axis(loop, more["axis"]) if more.get("axis") else loop).home()
+        case {"do": "wait", "axes": list(names), "timeout": float() | int() | None as timeout}:
+            _wait([_axis(loop, name) for name in names] or [loop], timeout)
+        case {"do": "swap", "name": str(name), "controller": str(text), **more}:
+            rst, opening = RST.from_raw(parse_toml(text), Path(name)), more.get("reference")
+            _axis(loop, more.get("axis")).swap(rst, reference=str(opening) if opening else None)
+        case {"do": "stop"}:
+            os.write(loop.wake_fd, b"\0")  # which also stops one about to be armed
+            loop.wait()
+        case {"do": "status"}:
+            pass
+        case _:
+            raise InputError("the run does not know that request.", "Use its own version.")
+
+
+def _axis(loop: Loop, name: object) -> AxisControls:
+    name = loop.rig.axis(None if name is None else str(name)).axis_name
+    return loop.axes.get(name or "", loop)
+
+
+def _set(loop: Loop, texts: str | dict[str, str], *, together: bool) -> None:
+    """Plain positions are a move, which is refused if it would end at a limit of the travel."""
+    named = dict.fromkeys(loop.axes or [None], texts) if isinstance(texts, str) else texts
+    if together or all(_is_a_move(_axis(loop, name), text) for name, text in named.items()):
+        loop.move_to(texts, together=together)
+    else:
+        loop.reference = texts
+
+
+def _is_a_move(axis: AxisControls, text: str) -> bool:
+    try:
+        quantity(text, "position")
+    except InputError:
+        return False
+    return bool(axis.rig.motion) and axis.rst.measure == "position" and not axis.swapping
+
+
+def _wait(axes: list[AxisControls], timeout: float | None) -> None:
+    deadline = None if timeout is None else time.monotonic() + timeout
+    for axis in axes:
+        left = deadline and max(deadline - time.monotonic(), 0.0)
+        if not axis.wait_until_there(left):
+            raise NotThere(
+                f"{axis.rig.axis_name or 'the shaft'} has not come to its target.",
+                "The time ran out, the run ended, or a limit bars the way. See `rstloop status`.",
+            )
+
+
+def _is_text(given: object) -> bool:
+    values = given.values() if isinstance(given, dict) else [given]
+    return all(isinstance(value, str) for value in values)
