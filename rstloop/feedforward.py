@@ -110,7 +110,9 @@ def _averages(a: Poly, share: float, ramp: int) -> tuple[int, ...]:
         if s.imag > 0 and abs(s.real) < _RESONANT * abs(s):
             cycles.append(math.tau / s.imag)
         else:
-            lags.append(share / abs(s) if s else 0.0)
+            lags.append(1 / abs(s) if s else 0.0)
+    share = _SHARES[-1] if cycles else share  # beside a cycle, any of them is short
+    lags = [lag * share for lag in lags]
     served = next((lag for lag in lags if lag <= ramp), None)
     if served is not None:
         lags.remove(served)

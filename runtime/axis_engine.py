@@ -122,10 +122,10 @@ class AxisEngine:
             )
 
     @property
-    def plan(self) -> tuple[float, float]:
-        """Its position from the user's zero, and its step in a tick."""
+    def plan(self) -> tuple[float, float, float]:
+        """Its position from the user's zero, its speed and its acceleration, in ticks."""
         plan, zero = self._axis["motion"]["plan"], self.datum["zero"] * self.rig.count_size
-        return float(plan["position"] - zero), float(plan["speed"])
+        return float(plan["position"] - zero), float(plan["speed"]), float(plan["acceleration"])
 
     @property
     def limits(self) -> tuple[float, float, float]:

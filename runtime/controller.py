@@ -16,7 +16,7 @@ from rstloop.runtime.compiled import standalone
 from rstloop.runtime.compiled.executor import EXECUTOR
 from rstloop.runtime.compiled.jit import Record, entry_point, layout
 
-_SIGNALS = layout(uc=float, load=float, y=float, u=float)
+_SIGNALS = layout(uc=float, load=float, fed=float, y=float, u=float)
 
 
 class Controller(CheckedAttributes):
@@ -80,7 +80,23 @@ def respond(
 
     `uc` has one value a tick. `load` is added to the plant's input.
     """
-    rst = as_set(rst)
+    return _close(as_set(rst), uc, plant, u_limits, load, 0.0)
+
+
+def follow(rst: RST, uc: Floats, fed: Floats, u_limits: tuple[float, float]) -> Response:
+    """The same for a plan `uc`, which the feedforward `fed` makes exactly, as far as u may go."""
+    error, feedback = _close(rst, np.zeros(len(uc)), None, u_limits, 0.0, fed)
+    return Response(uc + error, fed + feedback)
+
+
+def _close(
+    rst: RST,
+    uc: ArrayLike,
+    plant: Plant | None,
+    u_limits: tuple[float, float] | None,
+    load: ArrayLike,
+    fed: ArrayLike,
+) -> Response:
     sampled = rst.sample(plant)
     # y must be known before u is. With no io_delay, one tick is borrowed from the plant's own lag.
     borrowed = int(rst.io_delay == 0)
@@ -92,7 +108,7 @@ def respond(
 
     signals = np.zeros(np.size(uc), _SIGNALS)
     try:
-        signals["uc"] = uc
+        signals["uc"], signals["fed"] = uc, fed
         signals["load"][borrowed:] = np.broadcast_to(load, len(signals))[: len(signals) - borrowed]
     except (TypeError, ValueError):
         raise InputError("uc, and any load, must have one number for each tick.") from None

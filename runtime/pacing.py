@@ -16,7 +16,7 @@ def paces(targets: Mapping[AxisEngine, float]) -> dict[AxisEngine, Limits]:
 
     An axis that is moving needs its whole acceleration to brake, so then only speeds are lowered.
     """
-    moves = {axis: (target - axis.plan[0], axis.plan[1]) for axis, target in targets.items()}
+    moves = {axis: _move(axis, target) for axis, target in targets.items()}
     moves = {axis: move for axis, move in moves.items() if abs(move[0]) > 1e-6 * axis.limits[2]}
     if not moves:
         return {}
@@ -31,6 +31,14 @@ def paces(targets: Mapping[AxisEngine, float]) -> dict[AxisEngine, Limits]:
         axis: (abs(gap) * speed, abs(gap) * acceleration, abs(gap) * jerk)
         for axis, (gap, _) in moves.items()
     }
+
+
+def _move(axis: AxisEngine, target: float) -> tuple[float, float]:
+    """The gap and the speed of a trapezoid, of which the jerk-limited plan is about the average."""
+    (position, speed, acceleration), (_, most, jerk) = axis.plan, axis.limits
+    lead = (most / jerk - 1) / 2  # ticks
+    ahead = speed + acceleration * max(lead, 0)
+    return target - position - ahead * lead, ahead
 
 
 def _slowed(gap: float, speed: float, limits: Limits, ticks: float) -> Limits:

@@ -23,7 +23,7 @@ from rstloop.runtime.compiled.orders import ORDER
 from rstloop.runtime.loading import ticks
 from rstloop.runtime.reference import LONGEST_INTERVAL
 
-_LIVE_SPACING = 0.05  # seconds. It hides the jitter of a program's timing.
+_LIVE_SPACING = 0.07  # seconds. It hides the jitter of a program's timing.
 _DWELL, _FEWEST_DWELL_TICKS = 0.05, 5  # seconds near the target, before the shaft is there
 _PATH_ENDS = 0.02  # counts from its last value
 _FRICTION_SETS_IN = 0.01  # of the speed that the plan gains in a tick

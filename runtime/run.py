@@ -20,7 +20,7 @@ from rstloop.files.toml import Raw
 from rstloop.plant import ResponsePlant
 from rstloop.rig import Rig
 from rstloop.rst import RST
-from rstloop.runtime.controller import Response, respond
+from rstloop.runtime.controller import Response, follow, respond
 from rstloop.runtime.trips import trip_for
 
 
@@ -116,6 +116,8 @@ class Run:
             or not len(self.rows)
         ):
             return None
+        if "feedforward" in (self.rows.dtype.names or ()) and self.rows["feedforward"].any():
+            return follow(self.rst, self.uc, self.rows["feedforward"], self.rig.limits)
         start = self.y[0] if self.rst.sample().a.vanishes_at(1) else 0.0
         y, u = respond(self.rst, self.uc - start, u_limits=self.rig.limits)
         return Response(y + start, u)

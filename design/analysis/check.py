@@ -39,6 +39,8 @@ from rstloop.rst import RST
 from rstloop.vetting import warn_of_rounding
 
 _HIGHEST_RAD_S = 1e9
+_NO_STATIC_ERROR = 1e-4  # what coefficients that were typed in may leave
+_NO_LAG = 1e-3  # rad, at the highest frequency
 
 
 @dataclass(frozen=True, repr=False)
@@ -97,6 +99,17 @@ class Check:
         room = np.array([[high, -low], [-low, high]])[:, needs > floor] / needs[needs > floor]
         return max(float(room.min(axis=1, initial=np.inf).max()), 0.0)
 
+    @property
+    def ramp_lag_s(self) -> float:
+        """How far y trails a ramp, with no planner. With a static error it falls ever further."""
+        if not self.steps:
+            return math.nan
+        if abs(self.steps.static_gain - 1) > _NO_STATIC_ERROR:
+            return math.inf
+        slow = self.loop.omega[:1]
+        lag = float(-np.angle(self.loop.closed(1j * slow)[0, 0]) / slow[0])
+        return lag if abs(lag) > _NO_LAG / self.loop.omega[-1] else 0.0
+
     def disks(self, omega: Iterable[float]) -> Disks:
         """The radii, sensitivities and mismatches at these frequencies, in rad/s."""
         return Disks.of(self.loop, self.family, _frequencies(omega, self.loop))
@@ -120,6 +133,7 @@ class Check:
             "phase_margin_deg": found.phase_margin_deg,
             "crossover_rad_s": found.crossover_rad_s,
             "step": self.steps and asdict(self.steps),
+            "ramp_lag_s": self.ramp_lag_s,
             "u_per_count": self.u_per_count,
             "largest_step": self.largest_step,
             **(self.robustness.to_json() if self.robustness else {}),

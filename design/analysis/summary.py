@@ -100,6 +100,8 @@ def _rows(check: Check) -> Iterator[Row]:
     yield "delay margin", duration(found.delay_margin_s)
     if check.steps:
         yield from _step_rows(check.steps)
+        if math.isfinite(check.ramp_lag_s):
+            yield "y trails a ramp by", duration(check.ramp_lag_s)
         yield from _effort_rows(check, check.steps)
     if check.robustness:
         yield from _robust_rows(check.robustness)

@@ -175,11 +175,13 @@ def _guard(axis: Record, beat: Record, position: float, moved: float, is_afresh:
 def _note_tick(axis: Record, row: Record, position: float) -> None:
     settings, low, high = axis.settings, axis.sets.low, axis.sets.high
     now, near = axis.armed.now, 1e-9 * (high - low)
-    # At speed, a current limit can leave both limits on one side of 0. Then one of them brakes.
-    now.limit = (
-        max(high, 0.0) if row.u > high - near else min(low, 0.0) if row.u < low + near else 0.0
-    )
     now.u, now.position, wanted = row.u, position, row.uc / settings.count_size
+    side = 1 if row.u > high - near else -1 if row.u < low + near else 0
+    if axis.current.entry:  # its limits move with the speed, so the guards see u as at a standstill
+        share = (row.u - low) / (high - low) if high > low else 0.5
+        low, high = max(settings.low, -axis.current.drop), min(settings.high, axis.current.drop)
+        now.u = low + share * (high - low)
+    now.limit = high if side > 0 else low if side < 0 else 0.0
     if settings.measures_speed:
         now.y, now.wanted = row.y, now.wanted + wanted * settings.period
     else:

@@ -73,7 +73,7 @@ def step_homing(axis: Record, position: float, is_seen: bool) -> int:
     elif phase == TOUCHING and is_home and (past > -homing.back_off / 2 or not homing.to_stop):
         following = PARKING
         axis.datum.zero, axis.datum.is_homed = (position - homing.position) / count, True
-    elif phase == PARKING and has_settled:
+    elif phase == PARKING and has_settled and abs(position - motion.position) < homing.back_off / 2:
         following, homing.ended = IDLE, homing.begun
     elif (
         is_blocked
@@ -90,7 +90,7 @@ def step_homing(axis: Record, position: float, is_seen: bool) -> int:
         if is_home and following in (LEAVING, PARKING):  # the plan may have run far ahead
             motion.plan.position += position - motion.position
             motion.has_stopped_short = homing.to_stop
-    _set_goal(axis)
+    _set_goal(axis, position, has_settled)
     return 0
 
 
@@ -106,7 +106,9 @@ def _is_blocked(axis: Record, position: float) -> bool:
 
 
 @compiled
-def _set_goal(axis: Record) -> None:
+def _set_goal(axis: Record, position: float, has_settled: bool) -> None:
+    if has_settled and axis.settings.measures_speed:  # friction leaves a speed loop short
+        axis.motion.plan.position = position
     homing, goal, count = axis.homing, axis.motion.goal, axis.settings.count_size
     phase, way = homing.phase, homing.way
     speed = homing.creep if phase == TOUCHING else homing.speed

@@ -7,6 +7,7 @@ the target is read. A target speed is a move towards the end of the travel, with
 
 import numpy as np
 
+from rstloop.runtime.compiled.executor import rest
 from rstloop.runtime.compiled.feedforward import (
     HISTORY,
     SMOOTHED,
@@ -65,6 +66,7 @@ def step_motion(
         ending = call_at(homing.entry, (axis, position, beat.to_go == 0))
         if motion.has_stopped_short:
             _start(axis, position, 0.0)
+            rest(bank.law, bank.inputs.y, 0.0)
         motion.target.is_stale, motion.target.is_final = True, False
         search = homing.way * homing.speed / axis.settings.period
         row.target = search if axis.settings.measures_speed else homing.position
@@ -104,7 +106,7 @@ def _start(axis: Record, position: float, speed: float) -> None:
     plan.position = position - speed - feed_forward(model, smoothed, plan)[0]
     smoothed.steady, motion.arrival.ticks = smoothed.span + HISTORY, 0
     motion.target.is_stale, motion.has_stopped_short = True, False
-    axis.armed.now.wanted = position / axis.settings.count_size
+    motion.position, axis.armed.now.wanted = position, position / axis.settings.count_size
 
 
 @compiled

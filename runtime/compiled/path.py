@@ -24,6 +24,7 @@ PATH = layout(
     target=float,
     waits=(float, 3),  # ticks since the target changed, and between the changes before
     interval=float,  # their usual length; 0 while the targets are lone ones
+    lag=float,  # ticks. It follows the interval slowly, since a change of it changes the speed.
     slope=float,
     behind=(float, 4),  # how far the straight line and each lag are behind the target
     step=float,  # of the smooth path, at the last tick
@@ -31,6 +32,7 @@ PATH = layout(
 
 _LINE = 1.25  # intervals, so that a set-point which is a little late finds the path still moving
 _LAG = 0.4  # of an interval: the corners then leave little ripple in the acceleration
+_SLOWLY = 3.0  # times the longest interval
 _TOO_FAST = 2.0  # times the limit: such a change is a jump
 
 
@@ -44,7 +46,9 @@ def aim_for(path: Record, plan: Record, target: float, lowest: float, highest: f
     if not path.interval:
         return target
 
-    share, was = 1 / (1 + _LAG * (max(path.interval, path.spacing) - 1)), behind[3]
+    fitting = _LAG * (max(path.interval, path.spacing) - 1)
+    path.lag += (fitting - path.lag) / (_SLOWLY * path.longest_interval)
+    share, was = 1 / (1 + path.lag), behind[3]
     behind[0] -= min(max(behind[0], -path.slope), path.slope)
     for i in range(len(behind)):
         if i:
@@ -80,9 +84,9 @@ def _take(path: Record, plan: Record, target: float) -> None:
         path.interval += (usual - path.interval) / 4
     else:  # the path begins where the plan is, and moves as it does
         path.interval, path.step, gap = usual, rate, path.target - value
-        apart = rate * _LAG * (max(usual, path.spacing) - 1)
+        path.lag = _LAG * (max(usual, path.spacing) - 1)
         for i in range(len(behind)):
-            behind[i] = min(max(gap - (3 - i) * apart, min(gap, 0.0)), max(gap, 0.0))
+            behind[i] = min(max(gap - (3 - i) * rate * path.lag, min(gap, 0.0)), max(gap, 0.0))
     for i in range(len(behind)):
         behind[i] += change
     path.target, path.slope = target, abs(behind[0]) / max(1 + _LINE * (path.interval - 1), 1.0)

@@ -24,9 +24,14 @@ def reset(state: Records, y: float, u: float) -> None:
 
 @compiled
 def close_loop(laws: Records, lag: int, signals: Records) -> None:
-    """Run a controller against a plant, which is a law too, and is fed u from `lag` ticks ago."""
+    """Run a controller against a plant, which is a law too, and is fed u from `lag` ticks ago.
+
+    What is `fed` forward leaves the controller less of its limits, and is not in u.
+    """
     controller, plant = laws[0], laws[1]
+    low, high = controller.low, controller.high
     for k in range(len(signals)):
         now = signals[k]
         now.y = advance(plant, (signals[k - lag].u if k >= lag else 0.0) + now.load, 0.0)
+        controller.low, controller.high = low - now.fed, high - now.fed
         now.u = advance(controller, now.uc, now.y)

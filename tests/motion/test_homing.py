@@ -1,0 +1,157 @@
+"""Homing, judged by where the simulated shaft truly is afterwards."""
+
+import contextlib
+import os
+import threading
+
+import numpy as np
+import pytest
+from planned import COUNT, GEARMOTOR, POSITION, SPEED, UNPLANNED, truly
+
+from rstloop import DeviceError, InputError, Refused, Tripped
+from rstloop.firmware_bridge.simulator.device import SimulatedDevice
+from rstloop.firmware_bridge.simulator.server import PortServer
+from rstloop.hil_tests import simulate
+from rstloop.runtime import Loop
+from rstloop.runtime.engine import Engine
+
+HOME = -2.0013
+SWITCH = GEARMOTOR.replace(
+    homing={"speed": -1.5, "distance": 5, "position": 0.5},
+    simulation={"home_switch": (-2.6, HOME)},
+)
+STOP = SWITCH.replace(
+    homing={"to": "stop"}, simulation={"home_switch": None, "end_stops": (HOME, 9)}
+)
+RUBBING = {"coulomb_friction": 0.6, "stiction": 0.8}
+
+
+def found_home(rst, rig, duration=9):
+    """Where the machine's `position = 0.5` truly is, to the count by which it is read."""
+    run, _, position = truly(rst, rig, None, duration, home=True)
+    assert run.trip is None and run.rows.position[-1] > 0.6
+    return run, (np.floor(position[-1] / COUNT) * COUNT) - run.rows.position[-1] + 0.5
+
+
+@pytest.mark.parametrize("rst", [POSITION, SPEED], ids=["position", "speed"])
+@pytest.mark.parametrize("rig", [SWITCH, STOP], ids=["switch", "stop"])
+@pytest.mark.parametrize("flaws", [{}, RUBBING], ids=["smooth", "rubbing"])
+def test_home_is_found_to_a_count_from_anywhere_within_the_drive_that_it_may_use(rst, rig, flaws):
+    starts = [0, 1.234, -1.99, HOME if rig is STOP else -2.3]
+    found = [
+        found_home(rst, rig.replace(simulation=flaws | {"initial_position": x})) for x in starts
+    ]
+    homes = [home for _, home in found]
+    assert np.ptp(homes) < 1.01 * COUNT and homes == pytest.approx([HOME] * 4, abs=2 * COUNT)
+    assert max(abs(run.u).max() for run, _ in found) <= 12 * (0.3 if rig is STOP else 0.5)
+
+
+def test_a_normally_closed_switch_opens_at_home():
+    rig = SWITCH.replace(homing={"normally_closed": True}, simulation={"home_switch": (HOME, 99)})
+    assert found_home(POSITION, rig)[1] == pytest.approx(HOME, abs=2 * COUNT)
+
+
+def fault(kind, at=0):
+    return {"faults": [{"at": at, "kind": kind}]}
+
+
+@pytest.mark.parametrize(
+    ("rig", "change"),
+    [
+        (SWITCH, fault("home_switch_dead")),
+        (SWITCH, fault("home_switch_dead", 1.6)),
+        (SWITCH, fault("home_switch_dead") | {"simulation": {"end_stops": (-2.2, 9)}}),
+        (SWITCH, {"simulation": {"home_switch": (-99, 99)}}),
+        (SWITCH, fault("encoder_stuck", 0.5)),
+        (SWITCH, {"homing": {"timeout": 1}}),
+        (STOP, {"simulation": {"end_stops": None}}),
+        (STOP, fault("encoder_stuck", 0.5)),
+        (STOP, fault("stall", 0.5)),
+        (STOP, {"faults": [{"at": 0.3, "until": 1, "kind": "stall"}]}),
+        (STOP, {"simulation": {"coulomb_friction": 4}}),
+        (STOP, {"faults": [{"at": 0, "kind": "load", "value": 3.3}], "simulation": RUBBING}),
+    ],
+)
+@pytest.mark.parametrize("rst", [POSITION, SPEED], ids=["position", "speed"])
+def test_a_dead_part_or_a_missing_stop_ends_in_a_trip_within_the_distance(rst, rig, change):
+    run = simulate(rst, rig.replace(**change), None, 30, home=True)
+    assert run.trip.reason == "homing" and abs(run.rows.position).max() < 5.1
+
+
+def test_the_reference_and_the_travel_count_from_home():
+    rig = SWITCH.replace(guards={"travel": [0.7, 2], "following_error": "3 deg"})
+    run, _, position = truly(POSITION, rig, "step:9,at=0.5,initial=1", 8, home=True)
+    assert run.trip is None and run.y[-1] == pytest.approx(2, abs=4 * COUNT)
+    assert position[-1] == pytest.approx(HOME + 1.5, abs=5 * COUNT)
+
+
+def test_a_rig_that_must_home_refuses_a_reference_and_holds_still():
+    rig = SWITCH.replace(homing={"required": True}, guards={"travel": [3, 4]})
+    with pytest.raises(Refused, match="until it is homed"):
+        simulate(POSITION, rig, 3.5, 1)
+    run, _, position = truly(POSITION, rig, None, 1)
+    assert run.trip is None and abs(position).max() < COUNT
+
+
+def test_a_board_that_reports_no_switch_is_refused_unless_it_homes_to_a_stop():
+    for rig in (STOP, SWITCH):
+        engine = Engine(POSITION, rig)
+        engine.home(engine.axes)
+        with (
+            pytest.raises(DeviceError, match="flash") if rig is SWITCH else contextlib.nullcontext()
+        ):
+            engine.vet_homing(traits=0)
+
+
+def test_after_a_failed_homing_the_axis_may_not_move_until_it_is_told_where_it_is():
+    rig = SWITCH.replace(**fault("home_switch_dead"))
+    with Loop(POSITION, rig, lockstep=True) as loop:
+        with pytest.raises(Tripped, match="homing"):
+            loop.home()
+        loop.arm()
+        assert not loop.is_homed and not loop.is_homing
+        with pytest.raises(Refused, match="until it is homed"):
+            loop.move_to(1)
+        loop.set_position(0)
+        loop.move_to(1)
+        assert loop.wait_until_there(60)
+
+
+@pytest.mark.parametrize("rig", [GEARMOTOR, UNPLANNED], ids=["planned", "unplanned"])
+def test_setting_the_position_moves_the_zero_and_not_the_shaft(rig):
+    with Loop(POSITION, rig, lockstep=True, keep=True) as loop:
+        loop.set_position("10 rev")
+        assert loop.latest.position == pytest.approx(20 * np.pi, abs=COUNT) and loop.is_homed
+    assert abs(loop.as_run().u).max() < 1e-6
+    with pytest.raises(InputError, match=r"\[homing\]|not running"):
+        loop.home()
+
+
+@pytest.fixture
+def board(tmp_path, monkeypatch):
+    monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
+    truth, (stopped, stop) = [], os.pipe()
+    device = SimulatedDevice(SWITCH, lockstep=True, on_row=truth.append)
+    with PortServer(device, [stopped]) as server:
+        (thread := threading.Thread(target=server.serve)).start()
+        yield SWITCH.replace(port=server.path, homing={"required": True}), device, truth
+        os.close(stop)
+        thread.join()
+    os.close(stopped)
+
+
+def test_the_zero_outlives_the_program_until_the_board_restarts(board):
+    rig, device, truth = board
+    with Loop(POSITION, rig, lockstep=True) as loop:
+        loop.home()
+    with Loop(POSITION, rig, lockstep=True, reference=3) as loop:
+        assert loop.is_homed and loop.wait_until_there(60)
+    assert truth[-1][3] == pytest.approx(HOME + 2.5, abs=4 * COUNT)
+    with pytest.raises(Refused, match="until it is homed"):
+        Loop(POSITION, rig.replace(zero_count=7), lockstep=True, reference=3).start()
+    device._board.reset()
+    with pytest.raises(Refused, match="until it is homed"):
+        Loop(POSITION, rig, lockstep=True, reference=3).start()
+    with Loop(POSITION, rig, lockstep=True, reference=1, home=True) as loop:
+        assert loop.wait_until_there(60)
+    assert truth[-1][3] == pytest.approx(HOME + 0.5, abs=4 * COUNT)

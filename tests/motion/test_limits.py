@@ -1,0 +1,115 @@
+"""The current limit, the following error, and the other guards beside them."""
+
+import numpy as np
+import pytest
+from planned import GEARMOTOR, POSITION, SPEED, UNPLANNED, truly
+
+from rstloop import InputError, Refused, Rig, RstloopWarning
+from rstloop.design import load_controller
+from rstloop.firmware_bridge.simulator.machine import SimulatedMachine
+from rstloop.hil_tests import simulate
+
+
+@pytest.fixture
+def currents(monkeypatch):
+    """The motor's true current, each time that its count is read."""
+    seen, counts = [], SimulatedMachine.counts
+
+    def counts_and_current(machine):
+        seen.append(machine.current)
+        return counts(machine)
+
+    monkeypatch.setattr(SimulatedMachine, "counts", counts_and_current)
+    return seen
+
+
+@pytest.mark.parametrize(
+    ("name", "rig", "limit", "reference"),
+    [
+        ("speed", "sim", 2.0, "square:350,period=1.4"),
+        ("speed", "sim", 0.8, "square:350,period=3"),
+        ("speed", "sim", 2.0, "square:350,period=0.1"),
+        ("position", "sim", 2.0, "square:30,period=2"),
+        ("gearmotor-speed", "gearmotor", 0.15, "square:17,period=2"),
+        ("gearmotor-position", "gearmotor", 0.25, "square:5,period=4"),
+    ],
+)
+def test_a_reversal_draws_no_more_than_the_limit(currents, name, rig, limit, reference):
+    rst, rig = load_controller(name), Rig.load(rig)
+    run = simulate(rst, rig, reference, 3)
+    assert max(map(abs, currents[: len(run.t)])) > 1.3 * limit
+    currents.clear()
+    run = simulate(rst, rig.replace(current_limit=limit), reference, 3)
+    assert run.trip is None and 0.75 * limit < max(map(abs, currents[: len(run.t)])) < 1.04 * limit
+
+
+def test_anti_windup_sees_the_current_limit():
+    _, y, _ = truly(load_controller("speed"), Rig.load("sim").replace(current_limit=0.5), 300, 1.5)
+    assert y.max() < 303 and y[-1] == pytest.approx(300, abs=2)
+
+
+@pytest.mark.parametrize("rig", [UNPLANNED, GEARMOTOR], ids=["unplanned", "planned"])
+@pytest.mark.parametrize("limit", [None, 0.3])
+@pytest.mark.parametrize(("rst", "reference"), [(POSITION, 40), (SPEED, 6)], ids=["pos", "speed"])
+@pytest.mark.parametrize(
+    ("kind", "reason"),
+    [("stall", "stall"), ("encoder_stuck", "stall"), ("encoder_reversed", "reversed")],
+)
+def test_the_guards_see_faults_under_a_plan_and_a_limit(rig, limit, rst, reference, kind, reason):
+    rig = rig.replace(current_limit=limit, faults=[{"at": 0.5, "kind": kind}])
+    run = simulate(rst, rig, reference, 4)
+    assert run.trip and run.trip.reason == reason and run.t[-1] < 1.8
+
+
+def test_an_unstable_machine_under_a_plan_trips_as_an_oscillation():
+    rig = GEARMOTOR.replace(plant=GEARMOTOR.plant.motor.plant(delay=0.2))
+    assert simulate(POSITION, rig, 1, 20).trip.reason == "oscillation"
+
+
+def test_a_current_limit_needs_the_motors_constants():
+    rig = Rig.load("flexible-arm").replace(current_limit=1)
+    with pytest.raises(Refused, match="constants are not known"):
+        simulate(load_controller("flexible-arm"), rig, 1, 1)
+
+
+def test_limits_that_need_more_current_than_there_is_are_warned_of():
+    with pytest.warns(RstloopWarning, match=r"asks for 0\.113 A"):  # 34·(J·40 + f·8)/km
+        simulate(POSITION, GEARMOTOR.replace(current_limit=0.1), 1, 0.1)
+
+
+@pytest.mark.parametrize(("rst", "target", "most"), [(POSITION, 30, 0.05), (SPEED, 6, 0.5)])
+def test_a_blocked_shaft_trips_as_soon_as_it_is_too_far_behind(rst, target, most):
+    rig = GEARMOTOR.replace(guards={"following_error": ("0.05 rad", "0.5 rad/s")})
+    assert simulate(rst, rig, target, 2).trip is None
+    run = simulate(rst, rig.replace(faults=[{"at": 1, "kind": "stall"}]), target, 2)
+    assert run.trip.reason == "following_error" and run.t[-1] <= 1.02
+    assert abs(run.uc - run.y)[-1] > most and run.u[-1] == 0
+
+
+def test_a_following_error_of_the_other_kind_is_refused():
+    with pytest.raises(Refused, match="is not a speed"):
+        simulate(SPEED, GEARMOTOR.replace(guards={"following_error": "5 deg"}), 1, 1)
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        ({"motion": {"speed": 0}}, "speed must be above 0"),
+        ({"motion": {"speed": "3 deg"}}, "not a speed"),
+        ({"motion": {"acceleration": "3 rpm"}}, "not an acceleration"),
+        ({"motion": {"jerk": "3 rad/s^2"}}, "not a jerk"),
+        ({"homing": {"speed": 1}}, "needs a distance"),
+        ({"homing": {"speed": 1, "distance": -1}}, "distance must be above 0"),
+        ({"homing": {"speed": 1, "distance": 1}, "motion": None}, r"needs \[motion\]"),
+        ({"guards": {"following_error": True}}, "no default"),
+        ({"guards": {"following_error": "far"}}, "following_error"),
+    ],
+)
+def test_a_setting_that_makes_no_sense_is_refused_by_name(change, words):
+    with pytest.raises(InputError, match=words):
+        GEARMOTOR.replace(**change)
+
+
+def test_limits_may_have_units():
+    given = {"speed": "60 rpm", "acceleration": "180 deg/s²", "jerk": "60 rpm/s/s"}
+    assert GEARMOTOR.replace(motion=given).motion.limits == pytest.approx(np.pi * np.r_[2, 1, 2])
