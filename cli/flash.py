@@ -14,12 +14,14 @@ from rstloop.errors import InputError
     help=f"""Build the firmware, and put it on {board_titles("or")}.
 
     It replaces the sketch that is on the board. Only the baud rate is built in: the rest of the
-    rig is sent at each start, so a change to it needs no new upload.
+    rig is sent at each start, so a change to it needs no new upload. The Uno R4, the Pico and
+    the ESP32 need arduino-cli, and the firmware has never been run on them.
     """,
     epilog=examples(
         "rstloop flash",
         "rstloop flash --rig my.rig.toml",
         "rstloop flash --board nano --port /dev/ttyUSB0",
+        "rstloop flash --board pico -o rstloop.uf2",
     ),
 )
 @click.option(
@@ -35,21 +37,22 @@ from rstloop.errors import InputError
 @click.option(
     "-o",
     "--output",
-    metavar="HEX",
+    metavar="FILE",
     callback=writes("firmware"),
     help="Save the firmware here, and upload nothing.",
 )
 def command(rig_name: str, board: str | None, port: str | None, output: str | None) -> None:
     from rstloop.files.text import write_atomically
-    from rstloop.firmware_bridge.flash import flash
-    from rstloop.firmware_bridge.toolchain import build_firmware
+    from rstloop.firmware_bridge.flash import flash, warn_if_never_run
+    from rstloop.firmware_bridge.toolchain import firmware_image
     from rstloop.rig import Rig
 
     rig = Rig.load(rig_name)
     model = board or rig.board.model
+    warn_if_never_run(model)
     if output:
-        write_atomically(output, build_firmware(model, rig.baud).read_bytes())
-        say(f"Saved the firmware for the {model.title()} as {output}.")
+        write_atomically(output, firmware_image(model, rig.baud))
+        say(f"Saved the firmware for {BOARDS[model].title} as {output}.")
         return
     rig = rig.replace(port=port or rig.port or "auto")
     if rig.is_simulated:

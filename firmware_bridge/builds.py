@@ -18,7 +18,9 @@ _TIMEOUT_S = 300
 _LINES_SHOWN = 12
 
 
-def run_tool(command: Sequence[str | Path], failure: str, remedy: str) -> None:
+def run_tool(
+    command: Sequence[str | Path], failure: str, remedy: str, timeout: int = _TIMEOUT_S
+) -> None:
     """Run a program quietly. If it fails, the error has `failure`, its last words and `remedy`."""
     try:
         done = subprocess.run(
@@ -27,10 +29,10 @@ def run_tool(command: Sequence[str | Path], failure: str, remedy: str) -> None:
             stdout=subprocess.PIPE,
             stderr=subprocess.STDOUT,
             errors="replace",
-            timeout=_TIMEOUT_S,
+            timeout=timeout,
         )
     except subprocess.TimeoutExpired:
-        raise DeviceError(f"{failure}: {command[0]} took over {_TIMEOUT_S} s.", remedy) from None
+        raise DeviceError(f"{failure}: {command[0]} took over {timeout} s.", remedy) from None
     except OSError as error:
         raise DeviceError(f"{failure}: {command[0]}: {error.strerror}.", remedy) from None
     if done.returncode != 0:

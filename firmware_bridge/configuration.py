@@ -96,6 +96,8 @@ def _line_time(rig: Rig, identity: Identity, baud: int, io_delay: int) -> float:
     board, axes = _board_of(identity), rig.channels
     if identity.traits & Trait.SIMULATED and not board and baud == protocol.DEFAULT_BAUD:
         return 0.0  # a simulated line has no baud rate, unless the rig sets one
+    if board and not board.baud_rates:
+        return 0.0  # nor has native USB
     sample, command = (protocol.frame_size(m, len(axes)) for m in (Sampled, Command))
     size = max(sample, (sample + command) / io_delay) if io_delay else sample
     seconds = size * protocol.BITS_PER_BYTE / baud / _USABLE_SHARE

@@ -4,27 +4,71 @@ import shutil
 from collections.abc import Callable
 from pathlib import Path
 
-from rstloop.boards import BOARDS, Bootloader
-from rstloop.errors import DeviceError
+from rstloop.boards import BOARDS, ArduinoCore, Bootloader
+from rstloop.errors import DeviceError, warn
 from rstloop.firmware_bridge import ports
 from rstloop.firmware_bridge.builds import run_tool
-from rstloop.firmware_bridge.toolchain import build_firmware
+from rstloop.firmware_bridge.toolchain import SKETCH, build_firmware, built_on_core
 
 _Uploader = Callable[[str, Bootloader, str, Path], list[str]]
+_BY_HAND = (
+    "A new Pico has no port: plug it in with BOOTSEL held, and copy to its drive the file from\n"
+    "`rstloop flash --board pico -o rstloop.uf2`."
+)
 
 
 def flash(model: str, baud: int, port: str, say: Callable[[str], None]) -> str:
     """Build the firmware and upload it. `port` may be "auto"; the one that was used is returned."""
-    uploader = _choose_uploader()
-    port = _only_board() if port == "auto" else port
-    if unsupported := ports.unsupported_board(port):
-        raise unsupported
+    board = BOARDS[model]
+    port = _only_board(model) if port == "auto" else port
+    _refuse_other_board(model, port)
     if ports.on_linux():
         # An uploader heeds no lock, and would reset the board under a running loop.
         with ports.open_port(port, 115_200) as opened:
             ports.reset_at_next_opening(opened.fileno(), True)
-    say(f"Building for the {model.title()}, at {baud} baud.")
-    firmware = build_firmware(model, baud)
+    say(f"Building for {board.title}{f', at {baud} baud' * bool(board.baud_rates)}.")
+    if board.core:
+        _upload_on_core(board.core, baud, port, say)
+    else:
+        _upload_to_avr(model, baud, port, say)
+    return port
+
+
+def warn_if_never_run(model: str) -> None:
+    board = BOARDS[model]
+    if board.core:
+        pins = f" Its pins take {board.logic_volts:g} V at most." * (board.logic_volts < 5)
+        warn(
+            f"the firmware has never been run on {board.title}, not even in an emulator.",
+            f"With the motor disconnected, do the bench check in docs/wiring.md first.{pins}",
+        )
+
+
+def _refuse_other_board(model: str, port: str) -> None:
+    if unsupported := ports.unsupported_board(port):
+        raise unsupported
+    found = ports.model_at(port)
+    if found and found != model and (BOARDS[found].core or BOARDS[model].core):
+        raise DeviceError(
+            f"{port}: this is {BOARDS[found].title}, and not {BOARDS[model].title}.",
+            f'Give model = "{found}" under the rig\'s [board], or --board {found}.',
+        )
+
+
+def _upload_on_core(core: ArduinoCore, baud: int, port: str, say: Callable[[str], None]) -> None:
+    with built_on_core(core, baud) as output:
+        say(f"Uploading to {port}.")
+        upload = ["arduino-cli", "upload", "--fqbn", core.fqbn, "--port", port]
+        run_tool(
+            [*upload, "--input-dir", output, output.with_name(SKETCH.name)],
+            f"{port}: the upload failed",
+            "Start its bootloader: press an Uno R4's reset twice, or hold an ESP32's BOOT.\n"
+            + _BY_HAND,
+        )
+
+
+def _upload_to_avr(model: str, baud: int, port: str, say: Callable[[str], None]) -> None:
+    uploader, firmware = _choose_uploader(), build_firmware(model, baud)
 
     def upload(bootloader: Bootloader) -> None:
         run_tool(
@@ -39,20 +83,20 @@ def flash(model: str, baud: int, port: str, say: Callable[[str], None]) -> str:
     for bootloader in earlier:
         try:
             upload(bootloader)
-            return port
+            return
         except DeviceError:
             say("That failed. Trying the old bootloader, which many clones have.")
     upload(last)
-    return port
 
 
-def _only_board() -> str:
+def _only_board(model: str) -> str:
     """An upload erases what is on the board, so it never guesses among several."""
     found = ports.arduino_ports()
     if not found:
         raise DeviceError(
             "no Arduino was found on USB.",
-            "Check the cable (some only charge), run `rstloop doctor`, or give --port.",
+            "Check the cable (some only charge), run `rstloop doctor`, or give --port."
+            + f"\n{_BY_HAND}" * (model == "pico"),
         )
     if len(found) > 1:
         raise DeviceError(

@@ -11,11 +11,11 @@ from typing import Any
 import serial
 from serial.tools import list_ports
 
-from rstloop.boards import BOARDS, board_titles
+from rstloop.boards import BOARDS, board_titles, model_by_usb
 from rstloop.errors import DeviceError
 
-_ARDUINO_VENDORS = (0x2341, 0x2A03)
-# The vendor and the product of the USB bridges on Nanos and clones.
+_ARDUINO_VENDORS = BOARDS["uno"].usb_vendors
+# The vendor and the product of the USB bridges on Nanos, clones and ESP32 boards.
 _BRIDGES = (
     (0x1A86, 0x7523),  # CH340
     (0x1A86, 0x5523),  # CH341
@@ -29,11 +29,13 @@ _SIMULATED = struct.pack("4H", 0, 0, 0x7273, 0x746C)
 
 
 def arduino_ports() -> list[str]:
-    """The ports whose USB identity is that of an Arduino or a clone."""
+    """The ports whose USB identity is that of an Arduino, a clone or another of our boards."""
     return sorted(
         port.device
         for port in list_ports.comports()
-        if port.vid in _ARDUINO_VENDORS or (port.vid, port.pid) in _BRIDGES
+        if port.vid in _ARDUINO_VENDORS
+        or (port.vid, port.pid) in _BRIDGES
+        or model_by_usb(port.vid, port.pid)
     )
 
 
@@ -43,18 +45,24 @@ def _usb_identity(path: str) -> Any:
     return next((port for port in found if port.vid), None)
 
 
+def model_at(path: str) -> str | None:
+    """Which of our boards it is, if its USB identity tells."""
+    usb = _usb_identity(path)
+    return model_by_usb(usb.vid, usb.pid) if usb else None
+
+
 def unsupported_board(path: str) -> DeviceError | None:
     """The error for a board of Arduino's own that the firmware is not built for."""
     usb = _usb_identity(path)
     if usb is None or usb.vid not in _ARDUINO_VENDORS:
         return None
-    if any(usb.pid in board.usb_products for board in BOARDS.values()):
+    if model_by_usb(usb.vid, usb.pid):
         return None
     name = "".join(filter(str.isprintable, getattr(usb, "product", None) or "this Arduino"))
     return DeviceError(
         f"{path}: {name} (USB id {usb.vid:04x}:{usb.pid:04x}) is not a supported board.",
-        f"The firmware is for the AVR chips of {board_titles('and')}.\n"
-        "An Uno R4, a Nano Every, a Nano 33, a Leonardo and a Due have other processors.",
+        f"The firmware is for {board_titles('and')}.\n"
+        "A Nano Every, a Nano 33, a Leonardo and a Due have other processors.",
     )
 
 

@@ -10,20 +10,42 @@ class Bootloader(NamedTuple):
     image: str  # in the core's folder of bootloaders
 
 
+class ArduinoCore(NamedTuple):
+    """How arduino-cli builds the portable firmware for a board that is not an AVR."""
+
+    fqbn: str
+    image: str  # the ending of the one file that holds the whole firmware
+    index: str = ""  # the URL of its package index, if it is not Arduino's own
+
+    @property
+    def install(self) -> str:
+        urls = f" --additional-urls {self.index}" if self.index else ""
+        package = self.fqbn.rpartition(":")[0]
+        return f"arduino-cli core update-index{urls}\narduino-cli core install {package}{urls}"
+
+
 class BoardType(NamedTuple):
     title: str  # as it stands in a sentence
     mcu: str
-    bootloaders: tuple[Bootloader, ...]  # in the order in which to try them
-    usb_products: tuple[int, ...]  # under Arduino's own vendor ids
+    bootloaders: tuple[Bootloader, ...] = ()  # of an AVR, in the order in which to try them
+    usb_products: tuple[int, ...] = ()  # under its maker's vendor ids
+    usb_vendors: tuple[int, ...] = (0x2341, 0x2A03)  # Arduino's
+    core: ArduinoCore | None = None
     channels: int = 2  # the most axes
     pwm_rates: tuple[int, ...] = ()  # in Hz, if it has only these with several axes
-    baud_rates: tuple[int, ...] = (250_000, 500_000, 1_000_000)  # that it keeps up with
-    time_per_axis: float = 160e-6  # to allow in a period, for each but the first
+    baud_rates: tuple[int, ...] = (250_000, 500_000, 1_000_000)  # to suggest; none for native USB
+    time_per_axis: float = 160e-6  # to allow in a period for each but the first, as on an AVR
+    logic_volts: float = 5.0
 
 
 _OPTIBOOT, _ATMEGABOOT = "optiboot/optiboot_atmega328.hex", "atmega/ATmegaBOOT_168_atmega328.hex"
 _STK500V2 = "stk500v2/stk500boot_v2_mega2560.hex"
 _TIMER0_RATES = (122, 490, 3921, 31_372)
+_PICO_INDEX = (
+    "https://github.com/earlephilhower/arduino-pico/releases/download/global/"
+    "package_rp2040_index.json"
+)
+_ESP32_INDEX = "https://espressif.github.io/arduino-esp32/package_esp32_index.json"
 BOARDS = {
     "uno": BoardType(
         "an Uno R3",
@@ -39,7 +61,6 @@ BOARDS = {
             Bootloader("arduino:avr:nano:cpu=atmega328", "arduino", 115_200, _OPTIBOOT),
             Bootloader("arduino:avr:nano:cpu=atmega328old", "arduino", 57_600, _ATMEGABOOT),
         ),
-        (),
         pwm_rates=_TIMER0_RATES,
     ),
     "mega": BoardType(
@@ -48,6 +69,35 @@ BOARDS = {
         (Bootloader("arduino:avr:mega:cpu=atmega2560", "wiring", 115_200, _STK500V2),),
         (0x0010, 0x0042, 0x0210, 0x0242, 0x003F, 0x0044),
         channels=4,
+    ),
+    "uno_r4": BoardType(
+        "an Uno R4 Minima",
+        "ra4m1",
+        usb_products=(0x0069, 0x0369),
+        core=ArduinoCore("arduino:renesas_uno:minima", "bin"),
+        baud_rates=(),
+    ),
+    "uno_r4_wifi": BoardType(  # its USB port is a bridge to a UART
+        "an Uno R4 WiFi",
+        "ra4m1",
+        usb_products=(0x1002, 0x006D),
+        core=ArduinoCore("arduino:renesas_uno:unor4wifi", "bin"),
+    ),
+    "pico": BoardType(
+        "a Raspberry Pi Pico",
+        "rp2040",
+        usb_products=(0x000A,),
+        usb_vendors=(0x2E8A,),
+        core=ArduinoCore("rp2040:rp2040:rpipico", "uf2", _PICO_INDEX),
+        baud_rates=(),
+        logic_volts=3.3,
+    ),
+    "esp32": BoardType(
+        "an ESP32 DevKit",
+        "esp32",
+        core=ArduinoCore("esp32:esp32:esp32", "merged.bin", _ESP32_INDEX),
+        baud_rates=(500_000, 921_600),  # the most that a CP2102 bridge makes
+        logic_volts=3.3,
     ),
 }
 
@@ -60,3 +110,11 @@ else:
 def board_titles(conjunction: str) -> str:
     *others, last = (board.title for board in BOARDS.values())
     return f"{', '.join(others)} {conjunction} {last}"
+
+
+def model_by_usb(vendor: int | None, product: int | None) -> str | None:
+    """None for a board behind a common USB bridge, which may be any."""
+    for model, board in BOARDS.items():
+        if vendor in board.usb_vendors and product in board.usb_products:
+            return model
+    return None

@@ -36,10 +36,13 @@ _MARGIN = 4 * _US  # between its last edge and the tick
 _SWITCH_TIME = 600 * _US  # in which the firmware has seen the stop switch
 _PATIENCE = CLOCK_HZ // 20  # for a chip that is not ticking to fall idle, beyond its bytes' time
 _CATCH_UP_INTERVAL = 200  # between edges, when catching up: it can count 80,000 a second in all
+_PORTABLE_IS_SLOWER = 4  # by so many times, at counting
 
 
 class EmulatedBoard:
-    def __init__(self, machines: Sequence[Machine], rig: Rig) -> None:
+    def __init__(self, machines: Sequence[Machine], rig: Rig, *, portable: bool = False) -> None:
+        """`portable` runs the other boards' firmware on a Mega."""
+        self._portable = portable
         self.period = 0.0
         self.volts = [0.0] * len(machines)
         self.status: int | None = None
@@ -92,9 +95,9 @@ class EmulatedBoard:
         return bridge_output(self._axes[axis].board.driver, *shares)
 
     def _power_on(self) -> bytes:
-        self.chip = chip = Chip(self._rig.board.model, self._rig.baud)
+        self.chip = chip = Chip(self._rig.board.model, self._rig.baud, portable=self._portable)
         wired = self._axes[: len(chip.wiring.axes)]  # the host refuses a rig that has more
-        catch_up = _CATCH_UP_INTERVAL * len(wired)
+        catch_up = _CATCH_UP_INTERVAL * len(wired) * (_PORTABLE_IS_SLOWER if self._portable else 1)
         self._sensors = [
             Sensors(chip, n, self._machines[n], axis.board.sensor == "analog", catch_up)
             for n, axis in enumerate(wired)

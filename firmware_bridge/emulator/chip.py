@@ -12,7 +12,7 @@ from functools import cache
 from pathlib import Path
 
 from rstloop.boards import BOARDS
-from rstloop.errors import DeviceError
+from rstloop.errors import DeviceError, InputError
 from rstloop.firmware_bridge.builds import cached_build, run_tool
 from rstloop.firmware_bridge.emulator.wiring import Pin, wiring_of
 from rstloop.firmware_bridge.protocol import BITS_PER_BYTE, MAX_CHANNELS
@@ -99,10 +99,25 @@ class Chip:
     """A board at the instant of power-on. Times are in cycles, and pass only in `run`."""
 
     def __init__(
-        self, model: str, baud: int, *, bootloader: Path | None = None, firmware: Path | None = None
+        self,
+        model: str,
+        baud: int,
+        *,
+        bootloader: Path | None = None,
+        firmware: Path | None = None,
+        portable: bool = False,
     ) -> None:
+        if BOARDS[model].core:
+            raise InputError(
+                f"the emulator has only the AVR boards, and not {BOARDS[model].title}.",
+                'Use port = "sim".',
+            )
         self.wiring = wiring = wiring_of(BOARDS[model].mcu)
-        self._harness, firmware = load_harness(), firmware or build_firmware(model, baud)
+        self._harness = load_harness()
+        firmware = firmware or build_firmware(model, baud, portable=portable)
+        # The portable firmware has no timer, and makes the tick pin an output while it ticks.
+        tick_is_output = wiring.tick.direction_register, 1 << wiring.tick.bit
+        self._ticking_flag = tick_is_output if portable else (_TIMSK2, _TICK_INTERRUPT)
         self._pwm_pins = [pin for axis in wiring.axes for pin in (axis.in1, axis.in2)]
         watched = {_TIMSK2, _ICR1, _ICR1 + 1}
         for pin in (*self._pwm_pins, *(axis.enable for axis in wiring.axes), wiring.tick):
@@ -147,7 +162,8 @@ class Chip:
 
     @property
     def is_ticking(self) -> bool:
-        return bool(self.memory[_TIMSK2] & _TICK_INTERRUPT)
+        address, mask = self._ticking_flag
+        return bool(self.memory[address] & mask)
 
     @property
     def tick_cycle(self) -> int:

@@ -17,8 +17,9 @@ def avr_tools():
 def _benches(board_class):
     benches = []
 
-    def make(**settings):
-        benches.append(Bench(board_class, **settings))
+    def make(portable=False, **settings):
+        kind = partial(board_class, portable=True) if portable else board_class
+        benches.append(Bench(kind, **settings))
         return benches[-1]
 
     yield make
@@ -32,7 +33,7 @@ def emulated(avr_tools):
     yield from _benches(EmulatedBoard)
 
 
-@pytest.fixture(params=["model", "uno", "nano", "mega"])
+@pytest.fixture(params=["model", "uno", "nano", "mega", "portable"])
 def any_board(request):
     """Makes a `Bench`, once with the Python board and once with each build of the firmware.
 
@@ -42,6 +43,10 @@ def any_board(request):
         for make in _benches(ModelBoard):
             make.channels = MAX_CHANNELS
             yield make
+    elif request.param == "portable":
+        make = partial(request.getfixturevalue("emulated"), model="mega", portable=True)
+        make.channels = 2
+        yield make
     else:
         make = partial(request.getfixturevalue("emulated"), model=request.param)
         make.channels = BOARDS[request.param].channels

@@ -11,7 +11,9 @@
 #define INLINE inline __attribute__((always_inline))
 #define INLINED __attribute__((always_inline))
 
-namespace board {
+namespace avr {
+
+using board::CHANNELS;
 
 struct Pin {
   uint16_t address;  // of its port's PINx, which DDRx and PORTx follow
@@ -55,7 +57,7 @@ struct AxisPins {
 constexpr char NAME[] = "mega";
 constexpr uint16_t A = 0x20, B = 0x23, D = 0x29, E = 0x2C, G = 0x32, H = 0x100, L = 0x109;
 constexpr Pin STOP{G, 1 << 5}, TICK{B, 1 << 7}, HOMES{A, 15 << 4};  // D4, D13, and D26 to D29
-constexpr AxisPins AXES[CHANNELS] = {
+constexpr AxisPins AXES[] = {
     // D2 and D3, D11 (OC1A), D12 (OC1B), D8
     {{E, 3 << 4}, {{B, 1 << 5}, 0x88}, {{B, 1 << 6}, 0x8A}, {H, 1 << 5}, 1 << 4},
     // D19 and D18, D6 (OC4A), D7 (OC4B), D22
@@ -75,7 +77,7 @@ constexpr char NAME[] = "uno";
 #endif
 constexpr uint16_t B = 0x23, C = 0x26, D = 0x29;
 constexpr Pin STOP{D, 1 << 4}, TICK{B, 1 << 5}, HOMES{C, 3 << 2};  // D4, D13, and A2 and A3
-constexpr AxisPins AXES[CHANNELS] = {
+constexpr AxisPins AXES[] = {
     // D2 and D3, D9 (OC1A), D10 (OC1B), D8
     {{D, 3 << 2}, {{B, 1 << 1}, 0x88}, {{B, 1 << 2}, 0x8A}, {B, 1 << 0}, 1 << 2},
     // D11 and D12, D6 (OC0A), D5 (OC0B), D7
@@ -95,4 +97,4 @@ INLINE void for_axes(uint8_t count, Action action) {
   if (CHANNELS > 3 && count > 3) action(3);
 }
 
-}  // namespace board
+}  // namespace avr

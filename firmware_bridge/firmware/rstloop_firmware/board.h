@@ -10,9 +10,13 @@
 #define RSTLOOP_BAUD 500000
 #endif
 
+#ifndef __AVR__
+#define RSTLOOP_PORTABLE  // board_arduino.cpp, and not board_avr.cpp
+#endif
+
 namespace board {
 
-#ifdef __AVR_ATmega2560__
+#if defined(__AVR_ATmega2560__) && !defined(RSTLOOP_PORTABLE)
 constexpr uint8_t CHANNELS = 4;
 #else
 constexpr uint8_t CHANNELS = 2;

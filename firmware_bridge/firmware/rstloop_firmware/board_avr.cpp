@@ -2,7 +2,9 @@
 //
 // Handlers do not nest, so each one's length is jitter for the tick and a blind time for the
 // encoder. That is why they are short and call nothing, and why Arduino's Serial is not used.
-#ifdef __AVR__
+#include "board.h"
+
+#ifndef RSTLOOP_PORTABLE
 
 #include <avr/interrupt.h>
 #include <avr/sleep.h>
@@ -10,12 +12,13 @@
 #include <util/atomic.h>
 
 #include "avr_pins.h"
-#include "avr_pwm.h"
-#include "board.h"
+#include "avr_timers.h"
 #include "quadrature.h"
 #include "ring.h"
 
 static_assert(F_CPU == 16000000, "the timers are set for 16 MHz");
+
+using namespace avr;
 
 namespace board {
 namespace {
@@ -129,16 +132,6 @@ void begin_serial() {
   UCSR0C = _BV(UCSZ01) | _BV(UCSZ00);
   UBRR0 = DIVISOR - 1;
   UCSR0B = _BV(RXEN0) | _BV(TXEN0) | _BV(RXCIE0);
-}
-
-// An interrupt after 16 ms, and never a reset: a Nano's old bootloader hangs after one of those.
-void begin_watchdog() {
-  ATOMIC_BLOCK(ATOMIC_FORCEON) {
-    wdt_reset();
-    MCUSR = 0;
-    WDTCSR = _BV(WDCE) | _BV(WDE);
-    WDTCSR = _BV(WDIE);
-  }
 }
 
 }  // namespace
@@ -359,4 +352,4 @@ ISR(WDT_vect) {
 
 }  // namespace board
 
-#endif  // __AVR__
+#endif  // RSTLOOP_PORTABLE

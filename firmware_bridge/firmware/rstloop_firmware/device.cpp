@@ -17,7 +17,7 @@ void reply(const Message& message) {
 }
 
 bool is_supported(const wire::AxisSetup& axis, uint8_t options) {
-  return axis.sensor <= wire::Sensor::ANALOG && axis.driver <= wire::Driver::DRV8871 &&
+  return axis.sensor <= wire::Sensor::ANALOG_INPUT && axis.driver <= wire::Driver::DRV8871 &&
          axis.options <= options;
 }
 
@@ -109,7 +109,7 @@ void Device::configure(const wire::Configure& wishes, uint8_t described) {
     for (uint8_t n = 0; n < wishes.channels; ++n) {
       drives_[n] = Drive(wishes.axis(n), answer.pwm_steps);
       off_.axes[n] = drives_[n].off();
-      if (wishes.axis(n).sensor == wire::Sensor::ANALOG) analog_axes |= 1 << n;
+      if (wishes.axis(n).sensor == wire::Sensor::ANALOG_INPUT) analog_axes |= 1 << n;
     }
     board::set_analog(analog_axes);
     switch_off();
@@ -145,6 +145,7 @@ void Device::accept(const wire::Command& command) {
 
 void Device::on_tick(const board::Reading& reading) {
   wire::Sample sample = {0, 0, 0, wire::NO_LATENCY, 0, {}};
+  if (reading.ticks > 1) stop(wire::HUNG);  // so no plan was carried out
   settle_plan(sample);
   for (uint16_t i = 0; i < reading.ticks; ++i) {
     if (schedule_.has_begun() && ticks_left_ > 0) --ticks_left_;
@@ -195,7 +196,7 @@ void Device::plan_next_tick() {
 }
 
 bool Device::stage(const Duties& duties) {
-  board::Output output;
+  board::Output output = {};
   for (uint8_t n = 0; n < settings_.channels; ++n) output.axes[n] = drives_[n].at(duties.axes[n]);
   return board::stage(output);
 }

@@ -13,7 +13,7 @@ constexpr uint8_t MAX_CHANNELS = 4;
 constexpr int16_t FULL_DUTY = 32767;
 constexpr uint16_t NO_LATENCY = 0xFFFF;
 
-enum class Sensor : uint8_t { ENCODER, ANALOG };
+enum class Sensor : uint8_t { ENCODER, ANALOG_INPUT };  // ANALOG is a macro on the ESP32
 enum class Driver : uint8_t { PWM_DIR, L298N, TB6612, DRV8871 };
 enum class Verdict : uint8_t { ACCEPTED, BAD_PERIOD, BAD_IO_DELAY, UNSUPPORTED };
 

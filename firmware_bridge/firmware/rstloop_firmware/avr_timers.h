@@ -1,10 +1,13 @@
-// The AVR's timers as PWM. They count up and down, which has half the steps of fast PWM, but its
-// 0% and 100% are clean. A new duty waits for the next cycle, so no pulse is cut or misdirected.
+// The AVR's PWM and watchdog. The PWM counts up and down, which has half the steps of fast PWM,
+// but a clean 0% and 100%. A new duty waits for the next cycle, so no pulse is cut short.
 #pragma once
+
+#include <avr/wdt.h>
+#include <util/atomic.h>
 
 #include "avr_pins.h"
 
-namespace board {
+namespace avr {
 
 constexpr uint8_t UNDIVIDED = _BV(CS10);
 
@@ -58,4 +61,14 @@ inline uint16_t start_pwm(uint16_t hz, uint8_t channels) {
 
 #endif
 
-}  // namespace board
+// An interrupt after 16 ms, and never a reset: a Nano's old bootloader hangs after one of those.
+inline void begin_watchdog() {
+  ATOMIC_BLOCK(ATOMIC_FORCEON) {
+    wdt_reset();
+    MCUSR = 0;
+    WDTCSR = _BV(WDCE) | _BV(WDE);
+    WDTCSR = _BV(WDIE);
+  }
+}
+
+}  // namespace avr

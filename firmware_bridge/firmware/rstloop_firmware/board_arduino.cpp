@@ -1,0 +1,185 @@
+// Any board with an Arduino core, by that core's own calls. cores.h has what differs among them.
+//
+// The Arduino API has no timer, so the main loop watches micros() and makes each tick itself. A
+// tick is then late by up to one pass of the loop, but the lateness never adds up. Only the
+// encoders and the watchdog interrupt.
+#include "board.h"
+
+#ifdef RSTLOOP_PORTABLE
+
+#include "cores.h"
+#include "quadrature.h"
+
+namespace board {
+namespace {
+
+using core::AXES;
+
+uint32_t period_us;
+uint32_t last_tick_us;  // when it was due
+bool is_ticking, tick_is_high;
+uint8_t axes_in_use, analog_axes;
+Output staged;
+
+// Shared with the handlers.
+Quadrature encoders[CHANNELS];
+Output off;
+volatile bool hung;
+
+uint8_t encoder_levels(uint8_t n) {
+  return (digitalRead(AXES[n].encoder_a) == HIGH) | (digitalRead(AXES[n].encoder_b) == HIGH) << 1;
+}
+
+template <uint8_t N>
+void count_edge() {
+  encoders[N].update(encoder_levels(N));
+}
+
+void apply(const Output& output) {
+  for (uint8_t n = 0; n < axes_in_use; ++n) {
+    core::write_pwm(n, output.axes[n].in1, output.axes[n].in2);
+    digitalWrite(AXES[n].enable, output.axes[n].enable ? HIGH : LOW);
+  }
+}
+
+void declare_hang() {
+  hung = true;
+  apply(off);
+}
+
+void begin_encoders() {
+  static_assert(CHANNELS == 2, "each axis needs its handler here");
+  void (*const handlers[CHANNELS])() = {count_edge<0>, count_edge<1>};
+  for (uint8_t n = 0; n < CHANNELS; ++n) {
+    encoders[n].levels = encoder_levels(n);
+    attachInterrupt(digitalPinToInterrupt(AXES[n].encoder_a), handlers[n], CHANGE);
+    attachInterrupt(digitalPinToInterrupt(AXES[n].encoder_b), handlers[n], CHANGE);
+  }
+}
+
+void latch_encoders(Reading& reading) {
+  noInterrupts();
+  for (uint8_t n = 0; n < CHANNELS; ++n) {
+    reading.counts[n] = encoders[n].counts;
+    reading.status[n] = encoders[n].miscounted ? wire::MISCOUNT : 0;
+    encoders[n].miscounted = false;
+  }
+  interrupts();
+}
+
+}  // namespace
+
+const Abilities ABILITIES = {core::NAME, 1000, 1000000, 250, 62500};
+
+void begin() {
+  for (const core::AxisPins& axis : AXES) {
+    const uint8_t outputs[] = {axis.in1, axis.in2, axis.enable};
+    const uint8_t inputs[] = {axis.encoder_a, axis.encoder_b, axis.home};
+    for (uint8_t pin : outputs) pinMode(pin, OUTPUT);
+    for (uint8_t pin : outputs) digitalWrite(pin, LOW);
+    for (uint8_t pin : inputs) pinMode(pin, INPUT_PULLUP);
+  }
+  pinMode(core::STOP, INPUT_PULLUP);
+  core::begin();
+  set_pwm_hz(20000, 1);
+  delay(1);  // for the pull-ups to charge the wires
+  begin_encoders();
+  Serial.begin(RSTLOOP_BAUD);
+  core::begin_watchdog(declare_hang);
+}
+
+void rest() { core::feed_watchdog(); }
+
+bool receive(uint8_t& byte) {
+  const int next = Serial.read();
+  byte = next;
+  return next >= 0;
+}
+
+// A core's write waits for room, for ever if the host has stopped reading.
+void send(const uint8_t* data, uint8_t size) {
+  if (!core::REPORTS_ROOM || Serial.availableForWrite() >= size) Serial.write(data, size);
+}
+
+uint32_t set_period_ns(uint32_t period_ns) {
+  period_us = (period_ns + 500) / 1000;
+  return period_us * 1000;
+}
+
+uint16_t set_pwm_hz(uint16_t hz, uint8_t channels) {
+  axes_in_use = CHANNELS;
+  switch_off({});
+  axes_in_use = channels;
+  return core::set_pwm_hz(hz);
+}
+
+void set_analog(uint8_t axes) {
+  analog_axes = axes;
+  for (uint8_t n = 0; n < CHANNELS; ++n) {
+    if (axes >> n & 1) analogRead(AXES[n].analog);  // the first reading sets up the converter
+  }
+}
+
+// The tick pin is an output only while the clock runs.
+void start_clock() {
+  Reading stale;
+  latch_encoders(stale);
+  is_ticking = true;
+  tick_is_high = false;
+  pinMode(core::TICK, OUTPUT);
+  last_tick_us = micros();
+}
+
+void stop_clock() {
+  is_ticking = false;
+  pinMode(core::TICK, INPUT);
+}
+
+bool take_reading(Reading& reading) {
+  const uint32_t elapsed = is_ticking ? us_since_reading() : 0;
+  if (!is_ticking || elapsed < period_us) return false;
+  latch_encoders(reading);
+  reading.ticks = elapsed < 2 * period_us ? 1 : elapsed / period_us;
+  if (reading.ticks > 1) hung = true;
+  apply_staged();
+  tick_is_high = !tick_is_high;
+  digitalWrite(core::TICK, tick_is_high ? HIGH : LOW);
+  last_tick_us += reading.ticks * period_us;
+  for (uint8_t n = 0; n < axes_in_use; ++n) {
+    if (analog_axes >> n & 1) {
+      reading.counts[n] = analogRead(AXES[n].analog);
+      reading.status[n] = 0;
+    }
+    if (digitalRead(AXES[n].home) == LOW) reading.status[n] |= wire::HOME_SWITCH;
+  }
+  return true;
+}
+
+uint32_t us_since_reading() { return micros() - last_tick_us; }
+
+// No tick can come between the caller's plan and this, so no reading ever waits.
+bool stage(const Output& output) {
+  staged = output;
+  return !hung;
+}
+
+void apply_staged() { apply(hung ? off : staged); }
+
+void switch_off(const Output& output) {
+  staged = off = output;
+  apply(off);
+}
+
+bool take_hang() {
+  if (!hung) return false;
+  staged = off;
+  hung = false;
+  return true;
+}
+
+// The switch is closed at rest, so a cut wire stops the motor too.
+bool stop_pressed() { return digitalRead(core::STOP) == HIGH; }
+
+}  // namespace board
+
+#endif  // RSTLOOP_PORTABLE
