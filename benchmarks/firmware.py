@@ -15,14 +15,37 @@ from benchmarks.harness import Result
 _OFF_BEAT = 7  # edges a second more than a round rate, so that they drift through the tick
 
 
-def fastest_encoder() -> int:
+# The board, its axes, the period in ms and the baud rate, with a rate that each encoder must reach.
+_SEVERAL_AXES = (
+    ("uno", 2, 10, 500_000, 40_000),
+    ("uno", 2, 1, 1_000_000, 20_000),
+    ("mega", 4, 10, 500_000, 20_000),
+    ("mega", 4, 2, 1_000_000, 20_000),
+)
+
+
+def fastest_encoder(model: str = "uno", period_ms: int = 1, **settings: int) -> int:
     """The highest rate, in steps of 5,000, up to which nothing is lost and no command is late."""
     rate = 0
     while True:
-        load = under_load(rate + 5000 + _OFF_BEAT, 300)
+        load = under_load(rate + 5000 + _OFF_BEAT, 1000 // period_ms, model, period_ms, **settings)
         if load.lost_counts or load.miscounts or load.late:
             return rate
         rate += 5000
+
+
+def several_axes() -> Iterator[Result]:
+    for model, axes, period_ms, baud, rate in _SEVERAL_AXES:
+        load = under_load(
+            rate + _OFF_BEAT, 10_000 // period_ms, model, period_ms, axes=axes, baud=baud
+        )
+        fastest = fastest_encoder(model, period_ms, axes=axes, baud=baud)
+        yield Result(
+            f"Firmware: {axes} axes on the {model.title()}, at {1000 // period_ms} Hz and {baud} baud, "
+            f"with {rate:,} edges a second each",
+            f"{load.lost_counts} of {load.edges:,} counts lost and {load.late} commands late; "
+            f"it keeps up to {fastest:,} each",
+        )
 
 
 def run() -> Iterator[Result]:
@@ -48,6 +71,7 @@ def run() -> Iterator[Result]:
         target="every command at its tick",
         met=idle.late == busy.late == 0,
     )
+    yield from several_axes()
     off = watchdog_us(100, 60_000 + _OFF_BEAT) / 1000
     yield Result(
         "Firmware: last command to output off, with a watchdog of 100 ms",

@@ -43,9 +43,11 @@ class ArmedChip:
         period_ms: int = 1,
         axes: int = 1,
         baud: int = BAUD,
+        portable: bool = False,
         **settings: int,
     ) -> None:
-        self.chip, self._decoder, self.axes = Chip(model, baud), Decoder(), range(axes)
+        self.chip = Chip(model, baud, portable=portable)
+        self._decoder, self.axes = Decoder(), range(axes)
         self.samples: list[Sampled] = []
         self.tick_cycles: list[int] = []
         for address in UNO_RAM:  # to see afterwards how much was never written

@@ -15,11 +15,11 @@ class ArduinoCore(NamedTuple):
 
     fqbn: str
     image: str  # the ending of the one file that holds the whole firmware
-    index: str = ""  # the URL of its package index, if it is not Arduino's own
+    url: str = ""  # of its package index, if it is not Arduino's own
 
     @property
     def install(self) -> str:
-        urls = f" --additional-urls {self.index}" if self.index else ""
+        urls = f" --additional-urls {self.url}" if self.url else ""
         package = self.fqbn.rpartition(":")[0]
         return f"arduino-cli core update-index{urls}\narduino-cli core install {package}{urls}"
 

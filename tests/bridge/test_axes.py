@@ -186,6 +186,12 @@ def test_a_period_that_the_line_cannot_carry_is_refused_with_the_baud_rate_that_
         offer("abcd", b"mega", 4, 0.001)
 
 
+def test_native_usb_is_not_charged_for_a_baud_rate_and_a_bridge_is():
+    offer("ab", b"pico", 2, 0.001, baud=9600)
+    with pytest.raises(Refused, match="baud to 921600"):
+        offer("ab", b"esp32", 2, 0.001)
+
+
 def test_every_axis_needs_its_supply_voltage_on_a_real_port():
     axes = {"a": {"supply_voltage": 12}, "b": {}}
     rig = Rig(port="auto", u_limits=(-5, 5), counts_per_rev=4, axes=axes)

@@ -33,10 +33,11 @@ def uno(message, _age, verdict=Verdict.ACCEPTED, stretch=1.0):
 
 
 @contextlib.contextmanager
-def board(answer=uno, chatter=b""):
+def board(answer=uno, chatter=b"", raw=True):
     """It replies `answer(message, seconds since its first byte)`, and keeps sending `chatter`."""
     master, slave = os.openpty()
-    tty.setraw(slave)
+    if raw:
+        tty.setraw(slave)
     os.set_blocking(master, False)
     done = threading.Event()
 
@@ -99,14 +100,14 @@ def test_a_simulated_device_is_not_waited_for(tmp_path, monkeypatch):
         assert served.device.board == own.device.board == "sim"
 
 
-def test_an_uno_r4_that_is_silent_is_named_and_one_with_ported_firmware_works(
+def test_a_nano_every_that_is_silent_is_named_and_one_with_ported_firmware_works(
     impatient, monkeypatch
 ):
     with board(lambda *_: b"") as silent, board() as ported:
-        r4 = {"vid": 0x2341, "pid": 0x1002, "product": "UNO WiFi R4"}
-        found = [SimpleNamespace(device=rig.port, **r4) for rig in (silent, ported)]
+        every = {"vid": 0x2341, "pid": 0x0058, "product": "Nano Every"}
+        found = [SimpleNamespace(device=rig.port, **every) for rig in (silent, ported)]
         monkeypatch.setattr(list_ports, "comports", lambda: found)
-        with pytest.raises(DeviceError, match=r"(?s)UNO WiFi R4 .* not a supported.*Uno R3"):
+        with pytest.raises(DeviceError, match=r"(?s)Nano Every .* not a supported.*Uno R3"):
             Link(silent)
         with Link(RIG.replace(port="auto")) as connection:
             assert connection.path == ported.port
@@ -134,6 +135,24 @@ def test_it_takes_over_a_device_that_is_still_streaming():
     with board(chatter=encode(Sampled(7, 1, 2, 3, 4))[5:] * 2) as rig, Link(rig) as connection:
         connection.configure(RST([1], [1], [1], 0.01))
         assert connection.device.queue_depth == 8
+
+
+def test_what_linux_garbles_and_echoes_before_the_port_is_raw_does_no_harm():
+    """A native USB port delivers from the moment that it is opened, as a terminal."""
+    controls = encode(Sampled(0x0D13, 0x7F040313, 0x0A15, 0x1A1C, 0))  # return, XOFF, Ctrl-C, ...
+    heard = []
+
+    def note(message, age):
+        heard.append(message)
+        return (
+            uno(message, age) if isinstance(message, protocol.Hello | protocol.Configure) else b""
+        )
+
+    with board(note, chatter=controls, raw=False) as rig:
+        time.sleep(0.1)
+        with Link(rig) as connection:
+            connection.configure(RST([1], [1], [1], 0.01))
+    assert {type(message) for message in heard} - {Sampled} == {protocol.Hello, protocol.Configure}
 
 
 def test_a_second_host_does_not_get_the_port():

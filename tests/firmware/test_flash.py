@@ -18,6 +18,7 @@ from rstloop.cli.main import rstloop
 from rstloop.firmware_bridge import ports
 from rstloop.firmware_bridge.builds import cached_build
 from rstloop.firmware_bridge.emulator.chip import load_harness
+from rstloop.firmware_bridge.ports import arduino_ports
 from rstloop.firmware_bridge.toolchain import SKETCH, build_firmware
 
 STAND_IN = """\
@@ -30,7 +31,13 @@ if {refuses!r} in words:
     sys.exit("programmer is not responding")
 if "compile" in words:
     folder = pathlib.Path(words[words.index("--build-path") + 1])
+    folder.mkdir(exist_ok=True)
     (folder / "rstloop_firmware.ino.hex").write_text(":00000001FF")
+    for ending in ("bin", "uf2", "merged.bin"):
+        first_line = pathlib.Path(words[-1], "board.h").read_text().splitlines()[0]
+        (folder / f"rstloop_firmware.ino.{{ending}}").write_text(f"{{ending}} {{first_line}}")
+if "--input-dir" in words:
+    assert pathlib.Path(words[words.index("--input-dir") + 1], "rstloop_firmware.ino.bin").exists()
 """
 
 
@@ -158,7 +165,7 @@ def test_no_board_is_erased_on_a_guess(computer):
     assert computer.calls == []
 
 
-@pytest.mark.parametrize("pid", [0x0069, 0x1002, 0x0058, 0x8036], ids=hex)
+@pytest.mark.parametrize("pid", [0x0058, 0x8036], ids=hex)
 def test_an_arduino_with_another_processor_is_refused_before_any_build(computer, monkeypatch, pid):
     computer.install("arduino-cli")
     usb = SimpleNamespace(device=computer.port, vid=0x2341, pid=pid, product=None)
@@ -168,6 +175,41 @@ def test_an_arduino_with_another_processor_is_refused_before_any_build(computer,
     assert computer.calls == []
     usb.pid = 0x0043
     computer.flash()
+
+
+@pytest.mark.parametrize(
+    ("board", "usb", "fqbn", "image"),
+    [
+        ("uno_r4", (0x2341, 0x0069), "arduino:renesas_uno:minima", "bin"),
+        ("uno_r4_wifi", (0x2341, 0x1002), "arduino:renesas_uno:unor4wifi", "bin"),
+        ("pico", (0x2E8A, 0x000A), "rp2040:rp2040:rpipico", "uf2"),
+        ("esp32", (0x10C4, 0xEA60), "esp32:esp32:esp32", "merged.bin"),
+    ],
+)
+def test_another_chip_is_found_and_built_on_its_own_core_with_a_warning(
+    computer, monkeypatch, board, usb, fqbn, image
+):
+    port = SimpleNamespace(device=computer.port, vid=usb[0], pid=usb[1])
+    monkeypatch.setattr(list_ports, "comports", lambda: [port])
+    monkeypatch.setattr(ports, "arduino_ports", arduino_ports)
+    package = fqbn.rpartition(":")[0]
+    assert f"arduino-cli core install {package}" in computer.flash("--board", board, status=1)
+    computer.install("arduino-cli")
+    if board != "esp32":  # whose bridge could be an Uno clone's
+        assert f"--board {board}" in computer.flash(status=1)
+    output = computer.flash("--board", board)
+    assert "never been run" in output and "bench check" in output
+    assert ("3.3 V" in output) == (board in ("pico", "esp32"))
+    build, upload = computer.calls
+    assert after("--fqbn", build) == after("--fqbn", upload) == fqbn
+    assert after("--port", upload) == computer.port
+    computer.flash("--board", board, "-o", saved := computer.folder / "saved")
+    assert saved.read_text() == f"{image} #define RSTLOOP_BAUD 500000"
+
+
+def test_a_new_pico_which_has_no_port_is_told_how_to_take_the_file(computer):
+    computer.on_usb = []
+    assert "BOOTSEL" in computer.flash("--board", "pico", status=1)
 
 
 def test_the_uploader_finds_a_port_whose_opening_resets_the_board(computer):

@@ -1,11 +1,14 @@
 """What the firmware does on its pins, for each driver and board."""
 
+from pathlib import Path
+
 import pytest
 from firmware.bench import SUPPLY
 
 from rstloop.boards import BOARDS
 from rstloop.errors import InputError
 from rstloop.firmware_bridge.emulator.bridge import bridge_output
+from rstloop.firmware_bridge.emulator.wiring import AXIS_PINS
 from rstloop.firmware_bridge.protocol import (
     FULL_DUTY,
     Command,
@@ -140,6 +143,19 @@ def test_both_encoder_lines_changing_at_once_is_reported_once_and_not_counted(em
         (0, Status.ARMED | Status.MISCOUNT),
         (0, Status.ARMED),
     ]
+
+
+def test_the_manual_gives_the_pins_that_the_emulator_is_wired_to():
+    page = (Path(__file__).parents[2] / "docs" / "wiring.md").read_text()
+    rows = page.partition("## Pins")[2].partition("|---")[2].splitlines()[1:5]
+    columns = zip(*(row.split("|")[2:-1] for row in rows), strict=True)
+    printed = [" ".join("".join(column).replace(",", "").split()) for column in columns]
+    assert printed == [*AXIS_PINS["atmega328p"], *AXIS_PINS["atmega2560"]]
+
+
+def test_a_board_that_is_not_an_avr_cannot_be_emulated(emulated):
+    with pytest.raises(InputError, match="not a Raspberry Pi Pico"):
+        emulated(model="pico")
 
 
 def test_a_start_too_far_to_turn_to_is_refused(emulated):

@@ -82,6 +82,26 @@ def test_a_hung_main_loop_is_cut_off_and_stays_off(model, period_ms, within_ms):
     assert trial.samples[-1].tick == len(trial.tick_cycles) - 2  # it was never reset
 
 
+@pytest.mark.parametrize("hang_ms", [5, 40], ids=["two ticks", "the watchdog"])
+def test_the_portable_firmware_is_off_after_a_hang_and_keeps_count_of_its_ticks(hang_ms):
+    trial = driving("mega", period_ms=2, axes=2, portable=True)
+    trial.chip.hang(True)
+    trial.run_for(hang_ms * MS)
+    assert (trial.drive == 0) == (hang_ms > 16)
+    trial.chip.hang(False)
+    trial.answer(3)
+    assert (trial.drive, trial.samples[-1].status) == (0, Status.HUNG)
+    assert trial.samples[-1].tick + 1 == round(
+        (trial.tick_cycles[-1] - trial.tick_cycles[0]) / 2 / MS
+    )
+
+
+def test_the_portable_firmwares_ticks_do_not_drift():
+    load = trials.under_load(5007, 500, "mega", 2, axes=2, portable=True)
+    assert (load.lost_counts, load.miscounts, load.late) == (0, 0, 0)
+    assert load.jitter_us < 150
+
+
 @pytest.mark.parametrize("phase_us", range(0, 1000, 130))
 def test_the_stop_switch_cuts_within_a_millisecond_even_between_slow_ticks(phase_us):
     trial = driving(period_ms=50, options=Option.STOP_SWITCH)
