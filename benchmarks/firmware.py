@@ -41,8 +41,8 @@ def several_axes() -> Iterator[Result]:
         )
         fastest = fastest_encoder(model, period_ms, axes=axes, baud=baud)
         yield Result(
-            f"Firmware: {axes} axes on the {model.title()}, at {1000 // period_ms} Hz and {baud} baud, "
-            f"with {rate:,} edges a second each",
+            f"Firmware: {axes} axes on the {model.title()} at {1000 // period_ms} Hz, "
+            f"with {baud} baud and {rate:,} edges a second each",
             f"{load.lost_counts} of {load.edges:,} counts lost and {load.late} commands late; "
             f"it keeps up to {fastest:,} each",
         )
