@@ -17,11 +17,12 @@ from rstloop.firmware_bridge.simulator.truth import device_columns
 from rstloop.rig import Rig
 from rstloop.rst import SetLike
 from rstloop.runtime.compiled.cycle import GRACE
-from rstloop.runtime.engine import Engine, Positions, Sets
+from rstloop.runtime.engine import Engine, Sets
 from rstloop.runtime.loading import ticks
 from rstloop.runtime.recorder import Recorder
 from rstloop.runtime.reference import Reference, References
 from rstloop.runtime.run import Run
+from rstloop.runtime.steering import Positions
 
 Swap: TypeAlias = (
     tuple[float, SetLike]

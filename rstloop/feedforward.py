@@ -75,7 +75,7 @@ class Feedforward:
             if peak <= drive:
                 break
         rounding = np.abs(inertia).sum() * acceleration * np.finfo(float).eps
-        if rounding > _MOST_ROUNDING * min(drive, peak or math.inf):
+        if rounding > _MOST_ROUNDING * peak:
             raise InputError("the plant has too many poles for so short a period.")
         return Feedforward(np.array(trail, float), spring, drag, inertia, averages, peak)
 

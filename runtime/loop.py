@@ -20,11 +20,12 @@ from rstloop.runtime.axis import Axis, AxisControls
 from rstloop.runtime.compiled.endings import Ending
 from rstloop.runtime.compiled.jit import entry_point
 from rstloop.runtime.compiled.pump import PORT, pump
-from rstloop.runtime.engine import Engine, Positions, Sets
+from rstloop.runtime.engine import Engine, Sets
 from rstloop.runtime.loading import NEVER
 from rstloop.runtime.recorder import Recorder
 from rstloop.runtime.reference import References
 from rstloop.runtime.run import Run, Summary
+from rstloop.runtime.steering import Positions
 from rstloop.runtime.switch import Switch, spawn
 from rstloop.runtime.zero import Zeros
 

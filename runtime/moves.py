@@ -8,8 +8,9 @@ from typing import Protocol
 from rstloop.errors import InputError, RstloopError, Tripped, located
 from rstloop.runtime.axis_engine import AxisEngine
 from rstloop.runtime.compiled.endings import Ending
-from rstloop.runtime.engine import Engine, Positions
+from rstloop.runtime.engine import Engine
 from rstloop.runtime.pacing import paces
+from rstloop.runtime.steering import Positions
 
 _POLL = 0.002  # seconds
 

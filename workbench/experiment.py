@@ -25,8 +25,10 @@ class Bench:
     """A rig on which runs are made one after another. Each raises its trip, if it has one."""
 
     def __init__(self, rig: Rig, lockstep: bool, folder: Path = Path()) -> None:
-        # A real rig's plant is somebody's guess, and must not veto the runs that replace it.
-        self.rig = (rig if rig.is_simulated else rig.replace(plant=None)).unplanned()
+        # A real rig's plant is somebody's guess, and must not veto the runs that replace it. But a
+        # current limit cannot do without the motor's constants.
+        keeps_plant = rig.is_simulated or rig.current_limit
+        self.rig = (rig if keeps_plant else rig.replace(plant=None)).unplanned()
         self.folder, self._lockstep = folder, lockstep
         self.motor_time = 0.0
         self.position = math.nan  # as last seen
