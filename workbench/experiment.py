@@ -18,7 +18,7 @@ from rstloop.runtime.loop import Loop
 
 Rows: TypeAlias = np.recarray[Any, Any]
 
-_PATIENCE, _POLL = 4.0, 0.005  # seconds
+_POLL = 0.005  # seconds
 
 
 class Bench:
@@ -70,10 +70,10 @@ class Bench:
                 self.motor_time += loop.summary.samples * rst.period
 
     @contextlib.contextmanager
-    def patient(self) -> Iterator[None]:
+    def patient(self, patience: float) -> Iterator[None]:
         """For pulses that feel for the friction: they stop by themselves if nothing moves."""
         setting, seconds = self.rig.guards.stall_time, self.rig.guards.stall_limit
-        self.rig = self.rig.replace(guards={"stall_time": setting and max(seconds, _PATIENCE)})
+        self.rig = self.rig.replace(guards={"stall_time": setting and max(seconds, patience)})
         try:
             yield
         finally:

@@ -36,6 +36,20 @@ def assert_works(found):
     assert found.motor_time < 60
 
 
+def assert_follows_a_planned_move(found, rig, target, within):
+    """There, and back from full speed, which is the hardest move that the limits allow."""
+    rows, period, motion = [], found.rst.period, found.motion
+    there = round((target / motion.speed + 0.5 * motion.speed / motion.acceleration) / period)
+    reference = np.repeat([0.2, target, 0.2], [round(1 / period), there, 3 * there])
+    planned = rig.replace(motion=motion)
+    run = simulate(found.rst, planned, reference, len(reference) * period, on_row=rows.append)
+    moving, position = run.t > 1, np.array(rows)[: len(run.t), 3]
+    assert run.trip is None
+    assert np.abs(np.diff(position)).max() / period > 0.9 * motion.speed
+    assert 5 < np.abs(run.u[moving]).max() < 11.5
+    assert np.abs(position - run.uc)[moving].max() < within
+
+
 @pytest.mark.parametrize("rig", [ARM, ON_ITS_STOP], ids=["falling", "on its stop"])
 def test_an_arm_gets_a_loop_that_holds_and_moves_it(tuned, rig):
     found = tuned(rig, "position")
@@ -44,6 +58,7 @@ def test_an_arm_gets_a_loop_that_holds_and_moves_it(tuned, rig):
     assert found.measured_margin == pytest.approx(truth.margin, abs=0.08)
     assert (found.model.gain, *found.model.time_constants) == pytest.approx((1.6, 0.08), rel=0.05)
     assert found.rst.friction.coulomb == pytest.approx(0.6, abs=0.1)
+    assert_follows_a_planned_move(found, rig, 2.2, within=math.radians(2))
     if rig.guards.travel:  # it is put back on its stop before the output goes off
         for name in ("excitation", "trial-1"):
             assert Run.load(found.folder / f"{name}.csv").rows.position[-1] < math.radians(3)
@@ -55,6 +70,7 @@ def test_a_belt_gets_a_loop_near_the_best_and_a_plant_with_its_resonance(tuned):
     assert_works(score(Machine("two masses", rig, *BELT), found.rst, found.motor_time))
     poles = np.roots(np.asarray(found.rst.plant.den))
     assert np.abs(poles[poles.imag > 0]) == pytest.approx([150], rel=0.02)
+    assert_follows_a_planned_move(found, rig, 100, within=math.radians(2))
     # The yardstick itself, against a figure from another method.
     assert (found.rst.period, found.rst.io_delay) == (0.002, 1)
     least = least_error(*sampled(*BELT, found.rst), found.rst, 0.5, 1.2 / rig.count_size)

@@ -112,7 +112,7 @@ def misjudge(monkeypatch, factor):
 
 
 def test_a_loop_that_rings_on_the_motor_is_backed_off(tuned, monkeypatch):
-    misjudge(monkeypatch, 0.4)
+    misjudge(monkeypatch, 0.6)
     lines = []
     found = tuned(motor(0.05), "speed", progress=lines.append)
     assert any("Backing off" in line for line in lines)
@@ -122,7 +122,7 @@ def test_a_loop_that_rings_on_the_motor_is_backed_off(tuned, monkeypatch):
 
 def test_a_model_that_never_predicts_the_motor_gives_no_controller(tuned, monkeypatch):
     misjudge(monkeypatch, -1)
-    monkeypatch.setattr(proving, "TRIES", 2)
+    monkeypatch.setattr(proving, "TRIES", 1)
     with pytest.raises(NotTuned, match="behaved as predicted"):
         tuned(motor(0.05), "speed")
 
@@ -141,20 +141,28 @@ def test_nothing_happens_without_a_yes(cli, tmp_path, answer, status):
 
 
 def test_the_command_knows_only_the_port_and_leaves_its_papers(cli, tmp_path):
-    motor(0.08, 512).save(tmp_path / "truth.toml")
-    Rig(port="auto", supply_voltage=12, counts_per_rev=512).save(tmp_path / "rig.toml")
-    (tmp_path / "c-tuning").mkdir()
+    other = {"plant": ContinuousPlant(5, [0.5, 1, 0])}
+    motor(0.08, 512, axes={"left": other, "right": {}}).save(tmp_path / "truth.toml")
+    axes = {"left": {}, "right": {"motion": {"speed": 1, "acceleration": 1}}}
+    Rig(port="auto", supply_voltage=12, counts_per_rev=512, axes=axes).save(tmp_path / "rig.toml")
+    (tmp_path / "c-right-tuning").mkdir()
     serve = [sys.executable, "-m", "rstloop", "device", tmp_path / "truth.toml", "--lockstep"]
     with subprocess.Popen(serve, stdout=subprocess.PIPE, text=True) as device:
         try:
             port = device.stdout.readline().strip()
             flags = ("--measure", "speed", "--period", 0.005, "--lockstep", "--yes", "--json")
-            printed = cli("tune", "--rig", "rig.toml", "--port", port, *flags, "-o", "c.toml").json
+            command = "tune", "--rig", "rig.toml", "--port", port, *flags, "-o", "c.toml"
+            assert "--axis left" in cli(*command, status=2).stderr
+            printed = cli(*command, "--axis", "right").json
+            assert "for the axis right" in cli(*command, "--axis", "left", status=2).stderr
         finally:
             device.terminate()
-    rst, folder = RST.load(tmp_path / "c.toml"), tmp_path / "c-tuning-2"
+    rst, folder = RST.load(tmp_path / "c.toml"), tmp_path / "c-right-tuning-2"
     assert rst.period == 0.005
     assert printed["modulus_margin"] == pytest.approx(true_loop(rst, [0.08, 1])[1], abs=0.02)
+    assert printed["measured_modulus_margin"] == pytest.approx(printed["modulus_margin"], abs=0.05)
+    motion = printed["motion"]
+    assert 6 < (motion["speed"] + 0.08 * motion["acceleration"]) / GAIN < 10
     assert printed["robust_peak"] < 1
     assert "uncertainty" in tomllib.loads((tmp_path / "c.toml").read_text())
     assert "<html" in (folder / "report.html").read_text()

@@ -16,7 +16,7 @@ from rstloop.workbench.tune.result import NotTuned
 
 WORST_MARGIN = 0.45  # the modulus margin that every corner of the uncertainty keeps
 
-_MORE_GAIN, _MORE_LAG, _LESS_RIPPLE = 1.15, 0.3, 4.0  # at each backing off; the lag is in rad
+_MORE_GAIN, _MORE_LAG, _LESS_RIPPLE = 1.25, 0.3, 4.0  # at each backing off; the lag is in rad
 
 
 def design_for(

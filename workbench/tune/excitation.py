@@ -26,6 +26,7 @@ _LONGEST_HOP = 0.016  # seconds
 _SWEEPS = (0.15, 0.35)  # shares of the top speed
 _HOP_SHARE = 0.22  # of the drive's reach, under a holding loop
 _HOLDING_TRIES = 3
+_PATIENCE = 4.0  # seconds: friction may hold a free shaft through the gentler doublets
 
 
 def excite(bench: Bench, found: Probe, timing: Timing) -> Rows:
@@ -49,7 +50,7 @@ def _free(bench: Bench, found: Probe, timing: Timing, ticks: int) -> Rows:
     u = (_both_ways if bench.is_two_way else _one_way)(found, timing.period, ticks)
     u = np.concatenate([np.zeros(3), u, np.zeros(timing.io_delay + 1)])
     rst = open_loop(*timing) if math.isinf(bench.room) else tether(found, timing)
-    with bench.connected(rst, "excitation", excited=True) as loop:
+    with bench.patient(_PATIENCE), bench.connected(rst, "excitation", excited=True) as loop:
         home = bench.idle(loop, 0).position[0] if rst.S else 0.0
         # By way of the reference, so that the oscillation guard sees who asks for these swings.
         return bench.follow(loop, home + u / rst.t[0])

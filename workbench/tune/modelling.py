@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from rstloop.algebra.poly import Floats
+from rstloop.algebra.poly import Floats, Poly
 from rstloop.design.identification import moves
 from rstloop.design.identification.candidate import Candidate
 from rstloop.design.identification.confidence import SIGMAS, spread_of
@@ -18,9 +18,10 @@ from rstloop.design.identification.losses import Losses
 from rstloop.design.identification.model import Identified
 from rstloop.design.identification.search import Selection, choose
 from rstloop.design.problem.uncertainty import Uncertainty
+from rstloop.plant import ContinuousPlant
 from rstloop.recordings.record import Recording
 from rstloop.rig import GuardSettings, Rig
-from rstloop.simulation_settings import Fault, SimulationSettings
+from rstloop.simulation_settings import Coupling, Fault, SimulationSettings
 from rstloop.workbench.experiment import Bench, Rows
 from rstloop.workbench.tune.probing import Probe
 from rstloop.workbench.tune.result import NotTuned
@@ -29,6 +30,7 @@ _POOREST = 60.0  # percent, of the speed
 _NEGLIGIBLE = 0.004  # a loss, as a share of the drive's reach
 _WARMING = 0.1, 0.05  # by which a motor's gain and its time scale move in use
 _UNSEEN_LOSS = 0.5  # of the gain, where u had one level only
+_RINGS = 0.4  # a damping
 _VAGUEST = math.log(3)  # of the gain
 
 
@@ -69,9 +71,8 @@ class MotorModel:
     @property
     def resonance(self) -> float | None:
         """The frequency of the slowest poles that ring, in rad/s."""
-        poles = np.roots(np.asarray(self.linear.plant.den))
-        rings = np.abs(poles[-poles.real < 0.4 * np.abs(poles)])
-        return float(rings.min()) if len(rings) else None
+        pole = _ringing_pole(self.linear.plant)
+        return None if pole is None else abs(pole)
 
     def net_input(self, rows: Rows, period: float) -> Floats:
         """What was left of the applied u to drive the linear model."""
@@ -91,16 +92,35 @@ class MotorModel:
             "level_at": math.atan2(sin, cos),
             **{key: getattr(self, key) for key in ("coulomb_friction", "stiction", "noise")},
         }
+        plant, coupling = _apart(self.linear.plant)
         return Rig(
             port="sim",
             supply_voltage=rig.supply,
             u_limits=rig.limits,
             counts_per_unit=1 / rig.count_size,
             guards=GuardSettings(stall_time=False, oscillation=False),
-            plant=self.linear.plant,
-            simulation=SimulationSettings(**settings, initial_position=start),
+            plant=plant,
+            simulation=SimulationSettings(**settings, initial_position=start, coupling=coupling),
             faults=(Fault(at=0, kind="load", value=losses.load),) if losses.load else (),
         )
+
+
+def _ringing_pole(plant: ContinuousPlant) -> complex | None:
+    poles = np.roots(np.asarray(plant.den)).astype(complex).tolist()
+    return min((pole for pole in poles if -pole.real < _RINGS * abs(pole)), key=abs, default=None)
+
+
+def _apart(plant: ContinuousPlant) -> tuple[ContinuousPlant, Coupling | None]:
+    """With a sensor behind the belt, friction holds the motor and leaves the load free to ring."""
+    pole = _ringing_pole(plant)
+    if pole is None or plant.num.degree or plant.den.degree < 4:
+        return plant, None
+    frequency, damping = abs(pole), -pole.real / abs(pole)
+    rigid = plant.den.shifted(-1) // Poly([frequency**-2, 2 * damping / frequency, 1])
+    rigid_plant = ContinuousPlant(
+        plant.num / plant.den.shifted(-1)(0) * rigid(0), rigid.shifted(1), plant.delay
+    )
+    return rigid_plant, Coupling(frequency=frequency, damping=damping)
 
 
 def model_motor(bench: Bench, rows: Rows, period: float, found: Probe) -> MotorModel:

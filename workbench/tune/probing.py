@@ -17,6 +17,8 @@ from rstloop.workbench.experiment import Bench
 from rstloop.workbench.tune.pulses import Pulse, Pulser
 from rstloop.workbench.tune.result import NotTuned
 
+BLIND_SECONDS = 20.0  # in which all the pulses that a dead sensor gets have ended by themselves
+
 _USUAL, _UTMOST = 0.6, 0.95  # shares of the drive's reach; at 1, the stall guard would judge
 _ENOUGH_COUNTS = 30
 _LEAST_ROOM = 20  # counts, on each side

@@ -1,5 +1,6 @@
 """The steps of tuning, in order."""
 
+import math
 from pathlib import Path
 
 from rstloop.errors import InputError, Refused, warn
@@ -22,7 +23,7 @@ from rstloop.workbench.tune.excitation import excite
 from rstloop.workbench.tune.modelling import MotorModel, model_motor
 from rstloop.workbench.tune.motion import suggested_motion
 from rstloop.workbench.tune.papers import describe, save_model, save_report
-from rstloop.workbench.tune.probing import Probe, probe
+from rstloop.workbench.tune.probing import BLIND_SECONDS, Probe, probe
 from rstloop.workbench.tune.proving import Progress, Prover
 from rstloop.workbench.tune.result import Tuned
 from rstloop.workbench.tune.stiction import with_stiction
@@ -56,7 +57,7 @@ def tune(
     progress(f"Link: 99% of commands arrive within {link.summary.latency_us['p99'] / 1e3:.2g} ms.")
     given = timing_at(period, link, rig) if period else None
     bench = Bench(rig, lockstep, new_folder(Path(folder)))
-    with trips_explained(), bench.patient():
+    with trips_explained():
         found, motor = _measure(bench, link, progress)
     save_model(motor, measure, bench.folder)
     if period and period > 2 * motor.time_constant:
@@ -71,6 +72,15 @@ def tune(
         f"  Steps both ways overshoot by {trial.overshoot:.0%} at most. The modulus margin "
         f"measures {trial.margin.modulus_margin:.2f} ± {trial.margin.radius:.2f}."
     )
+    if band := design.rst.friction.hold_band:
+        shown = f"{math.degrees(band):.2g}°" if rig.counts_per_rev else f"{band:.2g}"
+        progress(f"  Stiction may leave the shaft up to {shown} from a resting reference.")
+    if trial.creeps:
+        warn(
+            "the travel allowed only speeds at which friction jerks the shaft, so the trial's "
+            "steps prove little.",
+            "Its margin was measured all the same. Widen the travel if you can.",
+        )
     _warn_of_rigs_plant(design.rst, rig)
     save_report(proof.check, trial.run, bench.folder)
     seconds = bench.motor_time + _SURVEY_SECONDS
@@ -107,7 +117,10 @@ def refuse_untunable(rig: Rig, measure: Measure, period: float | None, ripple: f
 def _measure(bench: Bench, link: LinkSurvey, progress: Progress) -> tuple[Probe, MotorModel]:
     progress("Probing with pulses that grow...")
     quick = with_slack(timing_near(_PROBE_PERIOD, link, bench.rig), link)
-    with bench.connected(open_loop(*quick), "probe", excited=True) as loop:
+    with (
+        bench.patient(BLIND_SECONDS),
+        bench.connected(open_loop(*quick), "probe", excited=True) as loop,
+    ):
         found = probe(bench, loop)
     way = "up" if found.gain > 0 else "down, which the controller will allow for"
     progress(f"  A positive u counts {way}. The time scale is about {found.time_constant:.2g} s.")

@@ -37,8 +37,8 @@ class Steps:
         top, half = motor.top_speed(bench.reach), span.width / 2
         hold = float(np.clip(max(_HOLD[0] / pace, 1.5 * checked.steps.settling_time_s), *_HOLD[1]))
         if _is_speed(checked):
-            hold += motor.time_constant
             speed = min(_CRUISE * top, 0.4 * limit, half / (1.5 * hold))
+            hold += 2 * speed / top * motor.time_constant  # for which u may be at its limit
             speed = math.copysign(speed, bench.reach * motor.linear.gain)
             shares = (0, 1, 0.5, -1, -0.5, 0) if bench.is_two_way else (0, 1, 1.5, 1, 0.5)
             levels = speed * np.array(shares)
@@ -82,7 +82,19 @@ class Steps:
         window = min(math.ceil(wanted), self.hold // 8 + 1)
         before = np.append(np.full(window, rows.position[0]), rows.position[:-window])
         seconds = window * self._period
-        return ((rows.position - before) / seconds).reshape(-1, self.hold), count / seconds
+        return ((rows.position - before) / seconds).reshape(
+            -1, self.hold
+        ), count / seconds + self.creep
+
+    @property
+    def creep(self) -> float:
+        """The error in speed that friction causes, if the rig's limits leave no larger steps."""
+        assert self.checked.steps
+        error = (self.motor.stiction + self.motor.coulomb_friction) * abs(
+            self.checked.steps.load_peak
+        )
+        is_swamped = _is_speed(self.checked) and np.abs(self._sizes).min() < error
+        return error * bool(is_swamped and self.checked.rig and self.checked.rig.guards.travel)
 
     def overshoot(self, rows: Rows, band: float) -> float:
         """The most that the shaft surely went past a level and its `band`, as a share of a step."""

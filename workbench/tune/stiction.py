@@ -10,16 +10,21 @@ from rstloop.files.controller import Friction
 from rstloop.hil_tests.in_process import simulate
 from rstloop.rig import Rig
 from rstloop.rst import RST
+from rstloop.runtime.loop import Loop
 from rstloop.workbench.experiment import Bench, open_loop
 from rstloop.workbench.timing import Timing
 from rstloop.workbench.tune.modelling import MotorModel
-from rstloop.workbench.tune.probing import Probe
+from rstloop.workbench.tune.probing import BLIND_SECONDS, Probe
 
 _HALVINGS = 5
+_GLANCE, _MOST_GLANCES = 0.04, 8  # seconds
 _USUAL = 1.6  # stiction over Coulomb friction, where it cannot be measured
 _TRUSTED = 0.95  # of the dead zone. Making up for too much would make the loop buzz.
 _STEPS = (1.7, -4.3, 2.2, -9.6, 25.1)  # in hold bands
 _HOLD_TICKS = 500
+_WIDER, _BANDS = 1.5, (-3.0, 3.0)  # the ratio of the bands that are tried, and its powers
+_FEW_COUNTS = 3  # a narrower band gains nothing
+_SPARE = 1.25
 
 
 def with_stiction(bench: Bench, motor: MotorModel, found: Probe, timing: Timing) -> MotorModel:
@@ -36,17 +41,30 @@ def with_stiction(bench: Bench, motor: MotorModel, found: Probe, timing: Timing)
     seen = 3 * motor.resolution / speed
     seconds = min(seen + math.sqrt(2 * seen * lag), 0.4)
     seconds = seconds if math.isinf(bench.room) else min(seconds, gentle.width)
-    ticks, rest = (
-        math.ceil(x / timing.period) + timing.io_delay for x in (seconds, min(lag, seconds))
-    )
-    with bench.connected(open_loop(*timing), "breakaway", excited=True) as loop:
-        bench.idle(loop, min(2 * lag, 1))
+    pulse = np.ones(math.ceil(seconds / timing.period))
+    with (
+        bench.patient(BLIND_SECONDS),
+        bench.connected(open_loop(*timing), "breakaway", excited=True) as loop,
+    ):
+        place = _resting_place(bench, loop, motor, seconds)
         for turn in range(_HALVINGS):
             level = (sticks + moves) / 2
-            pulse = np.repeat([level * (-1) ** turn, 0], [ticks, 2 * rest])
-            has_moved = np.ptp(bench.excite(loop, pulse).position) > 1.5 * motor.resolution
+            bench.excite(loop, np.append(pulse * level * (-1) ** turn, np.zeros(timing.io_delay)))
+            before, place = place, _resting_place(bench, loop, motor, seconds)
+            has_moved = abs(place - before) > 1.5 * motor.resolution
             sticks, moves = (sticks, level) if has_moved else (level, moves)
     return replace(motor, stiction=float(f"{moves - motor.dead_zone:.3g}"))
+
+
+def _resting_place(bench: Bench, loop: Loop, motor: MotorModel, pulse: float) -> float:
+    """The mean over whole cycles of any resonance, once the shaft has stopped coasting."""
+    cycle = math.tau / motor.resonance if motor.resonance else loop.rst.period
+    seconds, place = cycle * math.ceil(max(pulse / 2, _GLANCE) / cycle), math.inf
+    for _ in range(_MOST_GLANCES):
+        before, place = place, float(bench.idle(loop, seconds).position.mean())
+        if abs(place - before) < motor.resolution / 2:
+            break
+    return place
 
 
 def compensated(rst: RST, checked: Check, motor: MotorModel, bench: Bench) -> RST:
@@ -56,19 +74,26 @@ def compensated(rst: RST, checked: Check, motor: MotorModel, bench: Bench) -> RS
     if rst.measure == "position" and motor.coulomb_friction and checked.steps:
         # Breaking free is a load step of the excess, and the band must catch the jump it causes.
         jump = (motor.stiction - motor.coulomb_friction) * abs(checked.steps.load_peak)
-        band = max(jump + motor.resolution / 2, motor.resolution)
-        for _ in range(4):
-            trial = rst.replace(friction=friction.replace(hold_band=band))
-            if not _hunts(trial, motor, bench.rig, bench.position):
-                break
-            band *= 1.5
-        friction = friction.replace(hold_band=float(f"{1.25 * band:.3g}"))
+        safe = max(jump + motor.resolution / 2, motor.resolution)
+        bands = safe * _WIDER ** np.arange(*_BANDS)
+        bands = bands[bands >= min(safe, _FEW_COUNTS * motor.resolution)]
+        sets = (rst.replace(friction=friction.replace(hold_band=x)) for x in bands.tolist())
+        calm = (x for x in sets if not _hunts(x, motor, bench.rig, bench.position))
+        band = next((x.friction.hold_band for x in calm), safe)
+        friction = friction.replace(hold_band=float(f"{_SPARE * band:.3g}"))
     return rst.replace(friction=friction)
 
 
 def _hunts(rst: RST, motor: MotorModel, rig: Rig, start: float) -> bool:
-    """Whether the modelled shaft is still moving long after any of a few small steps."""
-    reference = start + np.repeat(_STEPS, _HOLD_TICKS) * rst.friction.hold_band
+    """Whether the modelled shaft is still moving long after any of a few small steps.
+
+    A load behind a belt rings on after the motor has stuck, which no band can stop. So that one
+    need only keep near the band.
+    """
+    band = rst.friction.hold_band
+    reference = start + np.repeat(_STEPS, _HOLD_TICKS) * band
     run = simulate(rst, motor.twin(rig, start), reference, len(reference) * rst.period)
-    late = run.y.reshape(len(_STEPS), -1)[:, -_HOLD_TICKS // 2 :]
+    late = (run.y - reference).reshape(len(_STEPS), -1)[:, -_HOLD_TICKS // 2 :]
+    if motor.resonance:
+        return bool(np.abs(late).max() > _SPARE * band + motor.resolution)
     return bool(np.ptp(late, axis=1).max() > rig.count_size / 2 + 8 * motor.noise)

@@ -44,6 +44,7 @@ class Verification:
     objection: Objection | None
     overshoot: float = math.nan  # as a share of a step
     margin: MeasuredMargin | None = None
+    creeps: bool = False  # the steps were no larger than the errors that friction causes
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +82,7 @@ class Trial:
                 return Verification(loop.as_run(), Objection(f"the {trip.reason} guard tripped"))
         objection = objection or self._of_prediction(steps, rows, rst) or _of_margin(margin)
         overshoot = steps.overshoot(rows, rst.friction.hold_band)
-        return Verification(loop.as_run(), objection, overshoot, margin)
+        return Verification(loop.as_run(), objection, overshoot, margin, bool(steps.creep))
 
     def _go_to(self, loop: Loop, place: float | Span, steps: Steps) -> None:
         """Slowly, under either kind of loop, and then stay for a moment."""
