@@ -45,6 +45,9 @@ class SimulatedDevice:
         )  # the emulator cannot keep up with a clock
         self.period, self._period_ns = 0.0, 0
         self.unplugged = False
+        self._line_is_perfect = self._wire.is_instant and not any(
+            f.is_of_the_link for f in rig.faults
+        )
         self._host_view = protocol.Decoder()
         self._partial = b""
         self._in_flight: deque[tuple[float, bytes]] = deque()  # commands, and when each arrives
@@ -59,6 +62,14 @@ class SimulatedDevice:
 
     def hear(self, data: bytes, after: float = 0.0) -> bytes:
         """Take what the host wrote `after` seconds past the last tick, and return any reply."""
+        if (
+            self._line_is_perfect
+            and data[KIND_AT : KIND_AT + 1] == _COMMAND
+            and data.count(0) == 1
+            and not (self._partial or data[-1])
+        ):
+            self._deliver(data, after)  # as nearly always, one whole command
+            return b""
         frames = (self._partial + data).split(b"\0")
         self._partial = frames.pop()[: protocol.MAX_FRAME + 1]
         replies = b""
@@ -67,7 +78,7 @@ class SimulatedDevice:
             if frame[KIND_AT : KIND_AT + 1] != _COMMAND:
                 replies += self._hear_other(protocol.decode(frame), carried, after)
             elif self._wire.is_instant:
-                self._deliver_command(carried, after)
+                self._deliver(carried, after)
             else:
                 now = (self._now_ns or 0) / 1e9
                 self._in_flight.append((now + after + self._wire.round_trip(now), carried))
@@ -98,6 +109,9 @@ class SimulatedDevice:
 
         primes = self._just_configured
         self._just_configured = primes and not is_sample
+        if self._line_is_perfect:
+            self.awaits_answer = is_sample and not primes
+            return sent
         return self._send(sent, is_sample and not primes)
 
     def _hear_other(self, message: protocol.Message | None, carried: bytes, after: float) -> bytes:
@@ -105,7 +119,7 @@ class SimulatedDevice:
             self._in_flight.clear()
         self.has_started |= isinstance(message, protocol.Arm) and self.period > 0
         self._just_configured |= isinstance(message, protocol.Configure)
-        reply = self._deliver(carried, after)
+        reply = self._deliver(carried, after, is_command=False)
         self.period, self._period_ns = self._board.period, round(self._board.period * 1e9)
         if self.has_started:
             for machine in self._machines:
@@ -116,7 +130,7 @@ class SimulatedDevice:
         now = (self._now_ns or 0) / 1e9
         while self._in_flight and self._in_flight[0][0] < now + self.period - 1e-9:
             arrival, frame = self._in_flight.popleft()
-            self._deliver_command(frame, arrival - now)
+            self._deliver(frame, arrival - now)
 
     def _send(self, frame: bytes, wants_answer: bool = False) -> bytes:
         carried = b"" if self.unplugged else self._wire.carry(frame)
@@ -124,15 +138,13 @@ class SimulatedDevice:
         self.awaits_answer = (is_whole or bool(self._host_view.feed(carried))) and wants_answer
         return carried
 
-    def _deliver(self, data: bytes, after: float) -> bytes:
+    def _deliver(self, data: bytes, after: float, is_command: bool = True) -> bytes:
         if after > self._after:
             self._after = min(after, 0.999 * self.period)
-        return self._board.hear(data, self._after)
-
-    def _deliver_command(self, frame: bytes, after: float) -> None:
-        self._deliver(frame, after)
-        if self._truth:  # with io_delay = 0, this is the u of the last tick's row
+        reply = self._board.hear(data, self._after)
+        if is_command and self._truth:  # with io_delay = 0, this is the u of the last tick's row
             self._truth.correct(self._board.volts)
+        return reply
 
     def _as_simulated(self, replies: bytes) -> bytes:
         traits = Trait.SIMULATED | Trait.LOCKSTEP * self.lockstep

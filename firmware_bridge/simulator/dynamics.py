@@ -4,7 +4,6 @@ A continuous plant is integrated here, in float64 and in state space, and not th
 designer's B/A. So a run tests the design, and not only itself.
 """
 
-import math
 from collections import deque
 from collections.abc import Sequence
 from functools import lru_cache
@@ -15,7 +14,7 @@ from scipy.linalg import expm, matrix_balance
 
 from rstloop.algebra.poly import Floats, Poly, exact, mp
 from rstloop.errors import InputError
-from rstloop.plant import ContinuousPlant, SampledPlant
+from rstloop.plant import SampledPlant
 
 
 class PlantModel(Protocol):
@@ -51,7 +50,7 @@ class LinearDynamics:
         self._output = num_rising.copy()
         self._output[:order] -= num_rising[order] * den_rising[:order]
         self._speed = self._output @ self._rates
-        self._state = np.zeros(order + 1)
+        self.state = np.zeros(order + 1)
         self._transition = lru_cache(maxsize=256)(self._exponential)
         self.polarity = float(np.sign(self._output[0])) if order else 0.0  # of motion, for u > 0
         self.has_feedthrough = bool(self._output[-1] or self._speed[-1])
@@ -59,64 +58,34 @@ class LinearDynamics:
 
     @property
     def speed(self) -> float:
-        return float(self._speed.dot(self._state))
+        return self.speed_in(self.state)
+
+    def speed_in(self, state: Floats) -> float:
+        """Each step makes a new `state`, so an earlier one can be kept, and asked about later."""
+        return float(self._speed.dot(state))
 
     def advance(self, u: float, dt: float) -> None:
-        self._state[-1] = u
-        self._state = self._transition(dt).dot(self._state)
-        self.position = float(self._output.dot(self._state))
+        self.state[-1] = u
+        self.state = self._transition(dt).dot(self.state)
+        self.position = float(self._output.dot(self.state))
 
     def feed(self, u: float) -> None:
         """Change the input with no time passing, which shows at once if num has den's degree."""
-        self._state[-1] = u
-        self.position = float(self._output.dot(self._state))
+        self.state[-1] = u
+        self.position = float(self._output.dot(self.state))
 
     def place(self, position: float, speed: float = 0.0) -> None:
         """Put it at a position, moving steadily."""
         if not self.polarity or (speed and self._order < 2):
             raise InputError("this plant cannot be held at a position, or started at a speed.")
-        self._state[:] = 0
-        self._state[1] = speed / self._output[0]
-        self._state[0] = (position - self._output.dot(self._state)) / self._output[0]
-        self.position = float(self._output.dot(self._state))
+        self.state = np.zeros_like(self.state)
+        self.state[1] = speed / self._output[0]
+        self.state[0] = (position - self._output.dot(self.state)) / self._output[0]
+        self.position = float(self._output.dot(self.state))
 
     def _exponential(self, dt: float) -> Floats:
         balanced, (scale, _) = matrix_balance(self._rates * dt, permute=False, separate=True)
         return np.asarray(expm(balanced) * scale[:, None] / scale)
-
-
-class Winding:
-    """The motor's electrical side: L·di/dt + R·i = volts − back-EMF.
-
-    Without a motor's constants, the back-EMF is the u that keeps up the speed, and i is unknown.
-    """
-
-    def __init__(self, plant: ContinuousPlant) -> None:
-        self._motor = motor = plant.motor
-        self._current = 0.0
-        self.has_inductance = bool(motor and motor.inductance)
-        self.emf_per_speed = 0.0
-        den = plant.den.shifted(int(plant.measure == "speed"))  # of the position
-        if motor:
-            self.emf_per_speed = motor.km * motor.gear_ratio
-        elif den.roots_at_zero and plant.num(0):
-            self.emf_per_speed = float(den.shifted(-1)(0) / plant.num(0))
-
-    def current(self, volts: float, speed: float) -> float | None:
-        if self._motor is None:
-            return None
-        if self.has_inductance:
-            return self._current
-        return (volts - self.emf_per_speed * speed) / self._motor.resistance
-
-    def advance(self, volts: float, speeds: tuple[float, float], dt: float) -> None:
-        """Exact, if the speed goes evenly from the first of `speeds` to the second."""
-        assert self._motor is not None
-        resistance = self._motor.resistance
-        first, last = ((volts - self.emf_per_speed * speed) / resistance for speed in speeds)
-        lags = dt * resistance / self._motor.inductance
-        trail = (last - first) / lags
-        self._current = last - trail + (self._current - first + trail) * math.exp(-lags)
 
 
 class SampledDynamics:

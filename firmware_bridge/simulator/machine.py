@@ -10,9 +10,9 @@ from rstloop.firmware_bridge.simulator.dynamics import (
     LinearDynamics,
     PlantModel,
     SampledDynamics,
-    Winding,
 )
 from rstloop.firmware_bridge.simulator.user_model import NamedModel, has_one_position
+from rstloop.firmware_bridge.simulator.winding import Winding
 from rstloop.plant import ContinuousPlant, ResponsePlant, SampledPlant
 from rstloop.rig import Rig
 
@@ -35,7 +35,7 @@ class SimulatedMachine:
         self._level, self._stops = settings.level, settings.stops
         self._winding = None
         if self._rigid and isinstance(rig.plant, ContinuousPlant):
-            self._winding = Winding(rig.plant)
+            self._winding = Winding(rig.plant, self._rigid)
         self._is_nonlinear = any(
             (self._breakaway, settings.gravity, settings.bridge_loss, settings.end_stops)
         )
@@ -63,7 +63,8 @@ class SimulatedMachine:
         self.load = 0.0
         self.stalled = self.stop_pressed = self.home_switch_dead = False
         self._home = settings.home_range
-        self._shows_input = bool(self._rigid and self._rigid.has_feedthrough)
+        parts = self._rigid, self._winding
+        self.has_feedthrough = any(part.has_feedthrough for part in parts if part)
 
     def _place(self) -> None:
         position, speed = self._settings.start, self._settings.initial_speed
@@ -88,9 +89,7 @@ class SimulatedMachine:
     @property
     def current(self) -> float | None:
         """The truth, in amperes. None, unless the plant is given by a motor's constants."""
-        if self._winding is None or self._rigid is None:
-            return None
-        return self._winding.current(self._volts - self._lost_in_bridge(), self._rigid.speed)
+        return self._winding and self._winding.current(self._volts - self._lost_in_bridge())
 
     def set_period(self, period: float) -> None:
         """A plant in q with no period of its own takes the controller's."""
@@ -139,9 +138,8 @@ class SimulatedMachine:
             self._run_behind_dead_time(volts, self._now_ns + span_ns)
         else:
             self._volts, self._input = volts, volts + self.load
-            if span_ns:
-                self._run_for(span_ns)
-        if self._shows_input and self._rigid:
+            self._run_for(span_ns)
+        if self.has_feedthrough and self._rigid:
             self._rigid.feed(self._input)
 
     def _past_dead_zone(self, volts: float) -> float:
@@ -160,22 +158,19 @@ class SimulatedMachine:
         self._now_ns += span_ns
         if not span_ns or abs(self._plant.position) > _WRECKED:
             return
-        if not self._in_fine_steps:
-            self._step(span_ns / 1e9)
-            return
-        steps = math.ceil(span_ns / FINE_STEP_NS)
-        for _ in range(steps):
-            self._step(span_ns / steps / 1e9)
-
-    def _step(self, dt: float) -> None:
-        rigid, winding = self._rigid, self._winding
-        lost = self._lost_in_bridge() if self._settings.bridge_loss else 0.0
-        if rigid and winding and winding.has_inductance:
-            before = 0.0 if self.stalled else rigid.speed
-            self.move(self._input - lost, dt)
-            winding.advance(self._volts - lost, (before, rigid.speed), dt)
-        else:
-            self.move(self._input - lost, dt)
+        steps = math.ceil(span_ns / FINE_STEP_NS) if self._in_fine_steps else 1
+        dt, rigid, winding = span_ns / steps / 1e9, self._rigid, self._winding
+        move = self.move if self._in_fine_steps or self.stalled else self._plant.advance
+        while steps:
+            steps -= 1
+            if rigid and winding:
+                lost = self._lost_in_bridge() if self._settings.bridge_loss else 0.0
+                before = rigid.state
+                move(self._input - lost, dt)
+                before = rigid.state if self.stalled else before
+                winding.steps.append((self._volts - lost, before, rigid.state, dt))
+            else:
+                move(self._input, dt)
 
     def _lost_in_bridge(self) -> float:
         """The loss opposes the current. Within it of the back-EMF, none flows: the motor coasts."""

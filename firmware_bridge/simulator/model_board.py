@@ -66,12 +66,14 @@ class _Channel:
         counts = (
             max(0, min(counts, _ANALOG_TOP)) if self._is_analog else counts - self.count_at_boot
         )
-        return (self._sensor_sign * counts + 2**31) % 2**32 - 2**31
+        counts *= self._sensor_sign
+        return counts if -(2**31) < counts < 2**31 else protocol.wrapped(counts, 32)
 
 
 class ModelBoard:
     def __init__(self, machines: Sequence[Machine], rig: Rig) -> None:
         self._channels = [_Channel(*pair) for pair in zip(machines, rig.channels, strict=True)]
+        self._has_feedthrough = any(machine.has_feedthrough for machine in machines)
         self._partial, self._has_run = b"", False
         self._tick = self._newest = self._silent_ticks = 0
         self._queue: deque[tuple[int, Sequence[int], int]] = deque()  # tick, duties and latency
@@ -99,17 +101,24 @@ class ModelBoard:
         return replies
 
     def tick(self) -> bytes:
-        self._advance(self.period - self._elapsed)
+        for channel in self._channels:
+            channel.machine.advance(channel.volts, self.period - self._elapsed)
         self._elapsed = 0.0
         if self._state <= _READY:
             self.status = None
             return b""
         self._tick += 1
         if self._state == _ARMED:
-            self._protect()
+            self._silent_ticks += 1
+            if self._heeds_stop_switch and self._first.machine.stop_pressed:
+                self._enter(_STOPPED, Status.STOP_SWITCH)
+            elif self._silent_ticks >= self._watchdog_ticks:
+                self._enter(_STOPPED, Status.WATCHDOG)
             while self._queue and self._queue[0][0] <= self._tick:
-                self._apply(*self._queue.popleft())
-            self._advance(0.0)  # the sensors are read after that
+                tick, duties, latency_us = self._queue.popleft()
+                self._apply(tick, duties, latency_us)
+            if self._has_feedthrough:
+                self._advance(0.0)
         return self._sample()
 
     def reset(self) -> bytes:
@@ -192,13 +201,6 @@ class ModelBoard:
     def _advance(self, seconds: float) -> None:
         for channel in self._channels:
             channel.machine.advance(channel.volts, seconds)
-
-    def _protect(self) -> None:
-        self._silent_ticks += 1
-        if self._heeds_stop_switch and self._first.machine.stop_pressed:
-            self._enter(_STOPPED, Status.STOP_SWITCH)
-        elif self._silent_ticks >= self._watchdog_ticks:
-            self._enter(_STOPPED, Status.WATCHDOG)
 
     def _apply(self, tick: int, duties: Sequence[int], latency_us: int) -> None:
         if self._latency_us == NO_LATENCY or latency_us > self._latency_us:  # of one overtaken

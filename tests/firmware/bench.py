@@ -37,7 +37,7 @@ class Shaft:
     def __init__(self, position=0.0):
         self.position, self.rate = position, 0.0
         self.seconds = self.volt_seconds = 0.0
-        self.stop_pressed = self.home = False
+        self.stop_pressed = self.home = self.has_feedthrough = False
 
     def advance(self, volts, seconds):
         assert seconds >= 0
