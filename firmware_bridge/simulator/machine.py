@@ -89,7 +89,9 @@ class SimulatedMachine:
     @property
     def current(self) -> float | None:
         """The truth, in amperes. None, unless the plant is given by a motor's constants."""
-        return self._winding and self._winding.current(self._volts - self._lost_in_bridge())
+        if self._winding is None:
+            return None
+        return self._winding.current(self._volts - self._lost_in_bridge())
 
     def set_period(self, period: float) -> None:
         """A plant in q with no period of its own takes the controller's."""

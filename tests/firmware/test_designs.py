@@ -78,6 +78,21 @@ def test_an_example_design_follows_theory_to_the_encoders_and_the_pwms_resolutio
     assert np.abs(y - true_y(rst, zero + sign * step, zero, zero)).max() <= bound < 0.015 * step
 
 
+@pytest.mark.parametrize(("model", "axes"), [("uno", 2), ("mega", 4)])
+def test_each_axis_of_the_firmware_reaches_its_own_reference(model, axes):
+    references = {f"a{n}": (n + 2) * (-1) ** n for n in range(axes)}
+    drivers = ["tb6612", "l298n", "drv8871", "pwm_dir"]
+    own = {name: {"board": {"driver": drivers[n]}} for n, name in enumerate(references)}
+    rig = Rig.load("sim").replace(port="sim:uno", baud=10**6, board={"model": model})
+    rows = []
+    run = simulate(
+        load_controller("position"), rig.replace(axes=own), references, 0.6, on_row=rows.append
+    )
+    summary = run.summary
+    assert (summary.trip, summary.late, summary.lost, summary.miscounts) == (None, 0, 0, 0)
+    assert rows[-1][3::3] == pytest.approx(list(references.values()), abs=3 * COUNT)
+
+
 def test_a_run_through_the_port_is_the_same_each_time_and_on_each_board(cli, tmp_path):
     logs = []
     rig = Rig.load("sim")
