@@ -2,15 +2,16 @@
 
 import math
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TypeAlias
 
 from rstloop.algebra.diophantine import Coefficients, polynomial
 from rstloop.algebra.poly import Number, Poly, exact, mp
 from rstloop.algebra.roots import roots, show_root, with_conjugate
-from rstloop.design.problem.domain import Domain
+from rstloop.design.problem.domain import Domain, pair_of_poles
 from rstloop.design.problem.rational import RationalPlant
 from rstloop.errors import InputError, located, warn
+from rstloop.files.schema import Positive, Table, convert
 from rstloop.limits import MAX_ORDER
 
 _Listed: TypeAlias = Sequence[Number] | None
@@ -36,7 +37,7 @@ def from_poles(key: str, entries: Sequence[Number], domain: Domain) -> Poly:
     with located(key):
         if len(entries) > MAX_ORDER:
             raise InputError(f"lists {len(entries)} poles, past the limit of {MAX_ORDER}.")
-        poles = [_pole(entry) for entry in entries]
+        poles = [pole for entry in entries for pole in _poles(entry)]
         _require_conjugates(poles)
         for pole in poles:
             if pole.real >= 0:
@@ -92,6 +93,20 @@ def pade_poles(plant: RationalPlant, needed: int) -> Poly:
     return plant.pade ** (needed // order) * Poly([1, speed]) ** (needed % order)
 
 
+class _Pair(Table, frozen=True, kw_only=True):
+    """The roots of s² + 2·damping·frequency·s + frequency², in rad/s."""
+
+    frequency: Positive
+    damping: Positive
+
+
+def _poles(entry: Number) -> list[Number]:
+    if not isinstance(entry, Mapping):
+        return [_pole(entry)]
+    pair: _Pair = convert(dict(entry), _Pair)
+    return pair_of_poles(pair.frequency, pair.damping)
+
+
 def _pole(entry: Number) -> Number:
     if isinstance(entry, str):
         text = "".join(entry.split()).replace("−", "-").replace("i", "j")
@@ -99,7 +114,8 @@ def _pole(entry: Number) -> Number:
             entry = complex(text)
         except ValueError:
             raise InputError(
-                f'"{entry:.40}" is not a pole.', 'Write a number, or text such as "-25+15j".'
+                f'"{entry:.40}" is not a pole.',
+                'Write a number, text such as "-25+15j", or { frequency = 30, damping = 0.8 }.',
             ) from None
     pole = exact(entry)
     if not mp.isfinite(pole):

@@ -10,6 +10,13 @@ _MARGINAL = 1e-12  # a root this near the boundary is on it, but for rounding
 _INSTANT = 1e-30  # a sampled pole smaller than this is at q = 0
 
 
+def pair_of_poles(frequency: float, damping: float) -> list[Number]:
+    """The roots of s² + 2ζωs + ω². With a damping of 1 or more they are real."""
+    zeta = exact(damping)
+    spread = mp.sqrt(zeta**2 - 1)
+    return [exact(frequency) * (sign * spread - zeta) for sign in (1, -1)]
+
+
 @dataclass(frozen=True)
 class Domain:
     """q at this period, or s if there is none."""
@@ -49,9 +56,7 @@ class Domain:
 
     def pair(self, frequency: float, damping: float) -> Poly:
         """s² + 2ζωs + ω², or the polynomial in q that has its roots."""
-        zeta = exact(damping)
-        spread = mp.sqrt(zeta**2 - 1)
-        return self.with_poles([exact(frequency) * (sign * spread - zeta) for sign in (1, -1)])
+        return self.with_poles(pair_of_poles(frequency, damping))
 
     def decay(self, root: Number) -> Number:
         """How fast a mode dies away, in 1/s."""
