@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,7 @@ from rstloop.design.analysis.robustness import (
 )
 from rstloop.design.analysis.steps import StepFigures, step_figures
 from rstloop.design.analysis.verdict import cautions, verdict
+from rstloop.design.problem.bounds import Bounds, bounds_to_draw
 from rstloop.design.problem.design import Design
 from rstloop.design.problem.family import Family
 from rstloop.design.problem.interchange import as_plant
@@ -60,6 +61,7 @@ class Check:
     notes: tuple[str, ...]  # the designer's
     measured: tuple[MemberLoop, ...] = ()  # the members that are tried one by one, with no disks
     fails_on_rig: bool = False  # whether the loop is unstable with the plant of `rig`
+    bounds: Bounds = field(default_factory=Bounds)  # the designer's, which a report draws
 
     @property
     def passed(self) -> bool:
@@ -225,6 +227,7 @@ def check_against(
         design.notes,
         measured,
         fails_on_rig,
+        bounds_to_draw(design.wishes),
     )
 
 

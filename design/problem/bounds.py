@@ -1,14 +1,15 @@
 """What a design must keep to. `analysis/breaches.py` has the test of each bound."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated, Any, Literal, TypeAlias
 
 import msgspec
 
 from rstloop.errors import InputError
-from rstloop.files.schema import NotNegative, Positive, Table
+from rstloop.files.schema import NotNegative, Positive, Share, Table, convert
 
 MODULUS_MARGIN = 0.5
 HIGHEST_PEAK = 0.9999  # of ℓ·|T0|, so that a design at its bound still passes its check
@@ -100,3 +101,29 @@ class Bounds:
     def listed(self, bounds: list[Bound]) -> str:
         *others, last = [self.in_words(bound) for bound in bounds] or [self.in_words(None)]
         return f"{', '.join(others)} and {last}" if others else last
+
+
+class _Drawable(Table, frozen=True, kw_only=True):
+    margin: Share = MODULUS_MARGIN
+    worst_margin: Share = 0.0
+    overshoot_percent: NotNegative = math.inf
+    rise_time: Positive = math.inf
+    rejection_time: Positive = math.inf
+    bound: tuple[Ceiling, ...] = ()
+
+
+def bounds_to_draw(wishes: Mapping[str, Any] | None) -> Bounds:
+    """Those of a `[design]` table that lie over a curve. In a saved file it is only a record."""
+    given = {key: x for key, x in (wishes or {}).items() if key in _Drawable.__struct_fields__}
+    try:
+        table: _Drawable = convert(given, _Drawable)
+    except InputError:
+        table = _Drawable()
+    return Bounds(
+        table.margin,
+        table.worst_margin,
+        overshoot=table.overshoot_percent,
+        rise_time=table.rise_time,
+        rejection_time=table.rejection_time,
+        ceilings=table.bound,
+    )

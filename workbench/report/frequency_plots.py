@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -10,11 +11,14 @@ from matplotlib.figure import Figure
 from rstloop.algebra.poly import Floats
 from rstloop.design.analysis.bode import plot_bode as plot_bode
 from rstloop.design.analysis.check import Check
+from rstloop.design.analysis.feedback import Feedback
+from rstloop.design.problem.bounds import Bounds
 from rstloop.errors import InputError
 from rstloop.plotting import (
     BLUE,
     GREY,
     ORANGE,
+    PALE,
     RED,
     add_legend,
     panels,
@@ -25,24 +29,54 @@ from rstloop.plotting import (
 from rstloop.workbench.report.drawing import Checkable, as_check, shown
 
 _DECADES_SHOWN = 4  # of magnitude, below the highest point
+_MOST_MEMBERS = 16
+_PANELS = {"sensitivity": 0, "complementary": 1, "input_sensitivity": 3}
 
 
 def plot_sensitivities(*loops: Checkable) -> Figure:
-    """The four transfer functions that tell all about a loop."""
+    """The four transfer functions that tell all about a loop, under the bounds of its design.
+
+    One loop is shown with its family.
+    """
     figure, all_axes = panels((11, 5.4), 2, 2, sharex=True)
     every = shown(loops)
     for one in every:
-        omega, loop = _frequencies([x.check for x in every], one.check), one.check.loop
-        _, _, load, noise = loop.closed(1j * omega)
-        curves = (loop.sensitivity(omega), loop.complementary(omega), load, noise)
-        for axes, curve in zip(all_axes, curves, strict=True):
-            axes.plot(*_positive(omega, np.abs(curve)), color=one.colour, label=one.label)
-    all_axes[0].axhline(2, color=RED, linestyle=":", label="a modulus margin of 0.5")
+        omega = _frequencies([x.check for x in every], one.check)
+        for member in () if every[1:] else _members(one.check):
+            within = np.union1d(omega, np.clip(member.omega, omega[0], omega[-1]))
+            _draw_gains(all_axes, member, within, color=PALE, linewidth=1, label="members")
+        _draw_gains(all_axes, one.check.loop, omega, color=one.colour, label=one.label)
+        _draw_bounds(all_axes, one.check.bounds, omega, one.colour if every[1:] else RED)
     titles = ("|S0|: a disturbance at y, to y", "|T0|: noise to y", "a load to y", "noise to u")
     for axes, title in zip(all_axes, titles, strict=True):
         _finish(axes, title, labelled=axes in all_axes[2:])
     add_legend(figure)
     return figure
+
+
+def _members(check: Check) -> list[Feedback]:
+    trials = check.measured + (check.robustness.trials if check.robustness else ())
+    least_first = sorted(trials, key=lambda trial: trial.modulus_margin)
+    return [trial.loop for trial in least_first if trial.stable][:_MOST_MEMBERS]
+
+
+def _draw_gains(all_axes: list[Axes], loop: Feedback, omega: Floats, **style: Any) -> None:
+    _, _, load, noise = loop.closed(1j * omega)
+    curves = (loop.sensitivity(omega), loop.complementary(omega), load, noise)
+    for axes, curve in zip(all_axes, curves, strict=True):
+        axes.plot(*_positive(omega, np.abs(curve)), **style)
+
+
+def _draw_bounds(all_axes: list[Axes], bounds: Bounds, omega: Floats, colour: str) -> None:
+    margins = {bounds.worst_margin: " with every member", bounds.margin: ""}
+    for (margin, whose), style in zip(margins.items(), ("-.", ":")[-len(margins) :], strict=True):
+        if margin:
+            label = f"a modulus margin of {margin:g}{whose}"
+            all_axes[0].plot(omega[[0, -1]], [1 / margin] * 2, style, color=RED, label=label)
+    for one in bounds.ceilings:
+        band = np.clip([one.low, one.high], omega[0], omega[-1])
+        axes = all_axes[_PANELS[one.of]]
+        axes.plot(band, [one.gain] * 2, "--|", color=colour, label="a bound of the design")
 
 
 def plot_robustness(*loops: Checkable) -> Figure:
@@ -114,7 +148,9 @@ def _frequencies(all_checks: Sequence[Check], check: Check) -> Floats:
 
 
 def _landmarks(check: Check) -> list[float]:
-    return [omega for omega, _ in check.margins.phase_margins] or list(check.loop.span)
+    crossovers = [omega for omega, _ in check.margins.phase_margins] or list(check.loop.span)
+    edges = [edge for one in check.bounds.ceilings for edge in (one.low, one.high)]
+    return crossovers + [edge for edge in edges if 0 < edge < math.inf]
 
 
 def _finish(axes: Axes, title: str, labelled: bool = True, ceiling: float = math.inf) -> None:

@@ -51,8 +51,7 @@ def loop_sections(checks: Sequence[Check]) -> Iterator[Html]:
     yield heading("Sensitivities")
     yield picture(
         plot_sensitivities(*checks),
-        "The gain from each disturbance, with the nominal plant. Where |S0| is above 1, feedback "
-        "makes a disturbance worse.",
+        "The gain from each disturbance. Where |S0| is above 1, feedback makes one worse.",
     )
     if modelled:
         yield from _poles(modelled)
@@ -88,11 +87,13 @@ def _margins(checks: Sequence[Check]) -> Iterator[Html]:
         yield picture(plot_nyquist(*checks), nyquist)
         return
     disks = " Each disk covers the whole family at one frequency." * (len(checks) == 1)
+    by_members = any(one.robustness and not one.robustness.by_disks for one in checks)
     yield side_by_side(
         picture(plot_nyquist(*checks), nyquist + disks),
         picture(
             plot_robustness(*checks),
-            "|T0| against 1/ℓ. Where the two curves meet, a disk touches −1.",
+            "|T0| against 1/ℓ. Where the two curves meet, a disk touches −1."
+            + " The verdict goes by the members, and not by the disks." * by_members,
         ),
     )
     if len(checks) == 1:

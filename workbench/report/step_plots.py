@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from rstloop.design.analysis.feedback import Feedback
 from rstloop.design.analysis.robustness import MemberLoop
 from rstloop.design.analysis.steps import SETTLED, Responses, responses, settling_time
+from rstloop.design.problem.bounds import REJECTED, RISEN, Bounds
 from rstloop.plotting import GREY, PALE, RED, add_legend, panels, say_in, thinned
 from rstloop.workbench.report.drawing import Checkable, shown
 
@@ -48,6 +49,8 @@ def plot_steps(*loops: Checkable) -> Figure:
     all_axes[0].axhline(1, color=GREY, linestyle=":", linewidth=1)
     for curves in nominal + members:
         _draw(all_axes, curves, (step_end, step_end, load_end))
+    if not every[1:]:
+        _draw_bounds(all_axes, every[0].check.bounds, nominal + members, (step_end, load_end))
     left_out = [one.label for one in every if not one.check.margins.stable]
     if unstable := sum(not trial.stable for trial in trials):
         left_out.append(f"{unstable} of {len(trials)} members")
@@ -55,6 +58,21 @@ def plot_steps(*loops: Checkable) -> Figure:
         all_axes[0].plot([], [], " ", label=f"{name}: unstable, not drawn")
     add_legend(figure)
     return figure
+
+
+def _draw_bounds(
+    all_axes: list[Axes], bounds: Bounds, drawn: list[_Curves], ends: tuple[float, float]
+) -> None:
+    """The band for a load is a share of each member's own peak. The widest is drawn."""
+    band = REJECTED * max(np.abs(curves.steps.load_y).max() for curves in drawn)
+    for axes, start, end, level in (
+        (all_axes[0], 0, ends[0], 1 + bounds.overshoot / 100),
+        (all_axes[0], bounds.rise_time, ends[0], RISEN),
+        (all_axes[2], bounds.rejection_time, ends[1], band),
+        (all_axes[2], bounds.rejection_time, ends[1], -band),
+    ):
+        if start < end and np.isfinite(level):
+            axes.plot([start, end], [level] * 2, "--|", color=GREY, label="a bound of the design")
 
 
 def _curves(loop: Feedback, **style: object) -> _Curves:
