@@ -96,8 +96,10 @@ def _bears(loop: Feedback, lag: float) -> bool:
     above = np.abs(loop.gain(loop.omega)) > 1
     if np.count_nonzero(np.diff(above)) == 1 and above[0]:  # the modulus margin speaks for it
         return True
+    return delay_margin(loop, phase_margins(loop)) >= delay_to_bear(loop, lag)
+
+
+def delay_to_bear(loop: Feedback, lag: float) -> float:
+    """The delay that turns L by `lag` at its first crossover, or at a faster resonance."""
     crossings = phase_margins(loop)
-    if not crossings:
-        return True
-    margin = delay_margin(loop, crossings)
-    return margin * crossings[0].rad_s >= lag or margin * fastest_resonance(loop.model) >= lag
+    return lag / max(crossings[0].rad_s, fastest_resonance(loop.model)) if crossings else 0.0

@@ -9,7 +9,7 @@ from rstloop.design.analysis.feedback import Feedback
 from rstloop.design.problem.approximation import pade
 from rstloop.design.problem.domain import Domain
 from rstloop.design.problem.transfer import Complexes, Transfer
-from rstloop.plant import Plant
+from rstloop.plant import Plant, ResponsePlant
 
 # An integrator or an oscillator lies on the boundary, and float64 can put it this far outside.
 _ON_BOUNDARY = 1e-7
@@ -38,6 +38,8 @@ def closed_loop_poles(loop: Feedback) -> Complexes:
 
 def growing_poles(plant: Plant) -> int:
     """How many of a plant's poles are unstable, not counting those on the boundary."""
+    if isinstance(plant, ResponsePlant):
+        return plant.unstable_poles
     transfer = Transfer.native(plant)
     if transfer.period:
         return int((np.abs(all_roots(transfer.den)) > 1 + _ON_BOUNDARY).sum())
@@ -45,7 +47,9 @@ def growing_poles(plant: Plant) -> int:
 
 
 def fastest_resonance(plant: Plant) -> float:
-    """The frequency of the fastest pair of poles that rings, in rad/s; 0 if there is none."""
+    """The frequency of the fastest pair of poles that rings, in rad/s; 0 if none is known."""
+    if isinstance(plant, ResponsePlant):
+        return 0.0
     transfer = Transfer.native(plant)
     domain, pairs = Domain(transfer.period), (z for z in all_roots(transfer.den) if z.imag > 0)
     return max(

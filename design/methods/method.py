@@ -55,7 +55,7 @@ class Method(Table, frozen=True, kw_only=True):
     ) -> Design:
         """The controller for a `Plant`, or for a model of python-control or scipy."""
         problem = Problem.of(plant, period, io_delay, uncertainty)
-        if self.needs_model and isinstance(problem.plant, ResponsePlant):
+        if self._refuses_responses() and isinstance(problem.plant, ResponsePlant):
             raise problem.plant.no_model()
         problem = replace(problem, continuous=self.domain == "continuous")
         notes: tuple[str, ...] = ()
@@ -69,6 +69,9 @@ class Method(Table, frozen=True, kw_only=True):
         if design.rst and design.uncertainty:  # so that the set alone is still checked against it
             design = replace(design, rst=design.rst.replace(extras=extras(design)))
         return replace(design, notes=notes + design.notes)
+
+    def _refuses_responses(self) -> bool:
+        return self.needs_model
 
     def posed(self, problem: Problem) -> Problem:
         """The problem with what these wishes add to it, such as its bounds."""

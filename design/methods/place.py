@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from rstloop.algebra.poly import Number
-from rstloop.design.methods.bandwidth.fastest import RIPPLE, Fastest
+from rstloop.design.methods.bandwidth.fastest import Fastest
 from rstloop.design.methods.bandwidth.knob import Knob, NoiseFilter, suggest_period
 from rstloop.design.methods.drive import check_rig
 from rstloop.design.methods.equation import place_listed
@@ -13,6 +13,7 @@ from rstloop.design.methods.listed_poles import from_wishes
 from rstloop.design.methods.method import Algebraic
 from rstloop.design.methods.model_following import Model, attainable, follow, reference_model
 from rstloop.design.methods.stabilising import with_parameter
+from rstloop.design.problem.bounds import RIPPLE
 from rstloop.design.problem.design import Design
 from rstloop.design.problem.rational import Law, RationalPlant
 from rstloop.design.problem.statement import Problem
@@ -85,6 +86,9 @@ class Place(Algebraic, frozen=True, kw_only=True):
                 raise InputError(f'{key} goes with bandwidth = "max".', "Leave it out.")
         check_rig(self.rig, ripple=self.ripple)
 
+    def _refuses_responses(self) -> bool:
+        return self.bandwidth != "max"
+
     def default_period(self, problem: Problem) -> float:
         if isinstance(self.bandwidth, str):
             raise InputError('bandwidth = "max" needs a period.', "Add it at the top, in seconds.")
@@ -104,9 +108,9 @@ class Place(Algebraic, frozen=True, kw_only=True):
         return fastest.posed(problem)
 
     def solve(self, problem: Problem) -> Design:
-        problem.rational.require_static_gain()
         if isinstance(self.bandwidth, str):
             return Fastest(integral=self.integral).solve(problem)
+        problem.rational.require_static_gain()
         if self.bandwidth:
             knob = Knob(problem, self._factors(problem.rational), self.noise_filter)
             return knob.nearest(self.bandwidth)

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from rstloop.design.problem import asymptotes
 from rstloop.design.problem.approximation import tustin
 from rstloop.design.problem.bounds import Bounds
 from rstloop.design.problem.design import ContinuousRST, Design
@@ -70,6 +71,12 @@ class Problem:
             return None
         delay = self.nominal.delay + (self.io_delay + 0.5) * self.period
         return RationalPlant.continuous(replace(self.nominal, delay=delay), max(self.pade, 1))
+
+    def require_static_gain(self) -> None:
+        if isinstance(self.nominal, ResponsePlant):
+            asymptotes.require_static_gain(self.nominal)
+        else:
+            self.rational.require_static_gain()
 
     def realised(self, law: Law) -> Design:
         """The design of a law in the domain of `rational`."""

@@ -28,6 +28,7 @@ _BOLD, _CAUTIOUS = (0.2, 25), (0.7, 40)  # a round's least Re(D/D₀), and its m
 _MOST_ROUNDS = 30
 _MOST_MEMBERS = 8  # that one round works on
 _STABILITY_BAND = 16
+_NEAR = 0.02  # a share
 _STRIDE = 0.3  # the relative change of the loop, for a unit step in the whitened coordinates
 
 
@@ -113,7 +114,6 @@ def _telling(score: Score, watched: list[int]) -> list[int]:
 class _State(NamedTuple):
     """What one iterate comes to. `tops` has the member and the point of each constraint."""
 
-    free: Free
     loops: Loops
     shares: list[Shares]
     tops: list[tuple[Indices, Indices]]
@@ -122,7 +122,11 @@ class _State(NamedTuple):
 
 
 class _Round:
-    """The variables are the chart's, a ceiling on the cost, and the penalty for broken bounds."""
+    """The variables are the chart's, a ceiling on the cost, and the penalty for broken bounds.
+
+    The constraints are each member's cost, the bands of each bound that are anywhere near it, and
+    the bands of the two conditions for stability.
+    """
 
     def __init__(self, task: Task, free: Free, chart: Chart, floor: float) -> None:
         self._task, self._chart, self._floor, self._split = task, chart, floor, len(free.r)
@@ -132,6 +136,11 @@ class _Round:
         self._start, self._score = task.loops(free), task.score(free)
         is_kept_stable = task.brief.bounds.stable_controller and len(free.r) > 1
         self._own = _along_contour(free.r, theta) if is_kept_stable else np.ones((0, len(free.r)))
+        self._bands = [_near(one(self._start).values, one.band) for one in self._measures[1:]]
+        counts = [len(task.rows), sum(map(len, self._bands))]
+        self._bands += [_bands(n, _STABILITY_BAND) for n in (len(theta), len(self._own))]
+        counts.append(sum(map(len, self._bands[-2:])))
+        self._eased = np.repeat(np.array([[1, 0], [0, 1 / PENALTY], [0, 0]]), counts, axis=0)
         self._last: tuple[bytes, _State] | None = None
         self._seen: list[tuple[float, Free]] = []
 
@@ -163,57 +172,59 @@ class _Round:
         coeffs, axes = self._chart(v)
         r, s = coeffs[: self._split], coeffs[self._split :]
         loops = Loops(self._task.plants, _times(self._r, r), _times(self._s, s))
-        shares = [measure(loops) for measure in self._measures]
+        cost, *shares = (measure(loops) for measure in self._measures)
         turned, own = (loops.d / self._start.d).real, (self._own * r).sum(axis=1)[None]
+        rooms = [*(1 - one.values for one in shares), turned - self._floor, own - self._floor]
+        tops = [_tightest(room, bands) for room, bands in zip(rooms, self._bands, strict=True)]
+        if min(turned.min(), own.min(initial=1)) > self._floor / 2 and cost.values.max() > 0:
+            excess, size = max(0, *(-room.min() for room in rooms[:-2])), np.abs(r).max()
+            merit = math.log(cost.values.max()) + PENALTY * excess
+            self._seen.append((merit, Free(r / size, s / size)))
+        rows = [room[top] for room, top in zip(rooms, tops, strict=True)]
+        room = np.concatenate([-cost.values[:, 0] / self._score.cost, *rows])
         members = np.arange(len(turned))
-        tops = [(members, 0 * members)]
-        for one, measure in zip(shares[1:], self._measures[1:], strict=True):
-            tops.append(_tops(one.values, measure.band))
-        tops += [_tops(-turned, _STABILITY_BAND), _tops(-own, _STABILITY_BAND)]
-        costs = shares[0].values[:, 0]
-        used = np.concatenate([x.values[top] for x, top in zip(shares[1:], tops[1:], strict=False)])
-        kept = np.r_[turned[tops[-2]], own[tops[-1]]]
-        size = np.abs(r).max()
-        free = Free(r / size, s / size)
-        if kept.min() > self._floor / 2 and costs.max() > 0:
-            self._seen.append((math.log(costs.max()) + PENALTY * max(used.max() - 1, 0), free))
-        room = np.r_[-costs / self._score.cost, 1 - used, kept - self._floor]
-        return _State(free, loops, shares, tops, axes, np.nan_to_num(room, nan=-1e6))
-
-    def _eased(self, state: _State) -> Floats:
-        """How the last two variables enter each constraint."""
-        counts = [len(members) for members, _ in state.tops]
-        columns = np.array([[1, 0], [0, 1 / PENALTY], [0, 0]])
-        return np.repeat(columns, [counts[0], sum(counts[1:-2]), sum(counts[-2:])], axis=0)
+        return _State(loops, [cost, *shares], [(members, 0 * members), *tops], axes, room)
 
     def _room(self, v: Floats) -> Floats:
-        state = self._at(v)
-        return np.asarray(state.room + (self._eased(state) * v[-2:]).sum(axis=1))
+        return _finite(self._at(v).room + (self._eased * v[-2:]).sum(axis=1), otherwise=-1e6)
 
     def _slopes(self, v: Floats) -> Floats:
         state, plants = self._at(v), self._task.plants
-        g = np.c_[-state.loops.s[:, None] * self._r, state.loops.r[:, None] * self._s]
+        g = np.hstack([-state.loops.s[:, None] * self._r, state.loops.r[:, None] * self._s])
         rows = [-x.slopes(*top, g) for x, top in zip(state.shares, state.tops, strict=False)]
         rows[0] /= self._score.cost
         at, (_, own) = state.tops[-2:]
-        a, b = (x[at][:, None] / self._start.d[at][:, None] for x in (plants.a, plants.b))
-        rows.append(np.c_[a * self._r[at[1]], b * self._s[at[1]]].real)
-        rows.append(np.c_[self._own[own], np.zeros((len(own), self._s.shape[1]))])
-        in_chart = product(np.vstack(rows), state.axes.T)
-        return np.nan_to_num(np.hstack([in_chart, self._eased(state)]))
+        a, b = ((x[at] / self._start.d[at])[:, None] for x in (plants.a, plants.b))
+        rows.append(np.hstack([a * self._r[at[1]], b * self._s[at[1]]]).real)
+        rows.append(np.hstack([self._own[own], np.zeros((len(own), self._s.shape[1]))]))
+        return _finite(np.hstack([product(np.vstack(rows), state.axes.T), self._eased]), 0)
 
 
 def _times(columns: Complexes, coeffs: Floats) -> Complexes:
     return np.asarray(np.einsum("nk,k->n", columns, coeffs))
 
 
-def _tops(values: Floats, band: int) -> tuple[Indices, Indices]:
-    """In each band of points, the member and the point with the highest value."""
-    count = values.shape[1]
-    padded = np.full(-(-count // band) * band, -np.inf)
-    padded[:count] = values.max(axis=0)
-    points = padded.reshape(-1, band).argmax(axis=1) + np.arange(0, count, band)
-    return values[:, points].argmax(axis=0), points
+def _finite(values: Floats, otherwise: float) -> Floats:
+    return np.where(np.isfinite(values), values, otherwise)
+
+
+def _bands(count: int, width: int) -> Indices:
+    """A row of neighbouring points for each band."""
+    points: Indices = np.arange(0, count, width)[:, None] + np.arange(width)
+    return np.minimum(points, count - 1)
+
+
+def _near(shares: Floats, width: int) -> Indices:
+    """The bands in which a bound may come to matter within one round."""
+    bands = _bands(shares.shape[1], width)
+    highest = shares.max(axis=0)[bands].max(axis=1)
+    return bands[np.flatnonzero(highest >= min(_NEAR, highest.max() / 2, highest.max()))]
+
+
+def _tightest(room: Floats, bands: Indices) -> tuple[Indices, Indices]:
+    """In each band, the member and the point with the least room."""
+    points = bands[np.arange(len(bands)), room.min(axis=0)[bands].argmin(axis=1)]
+    return room[:, points].argmin(axis=0), points
 
 
 def _along_contour(r: Floats, theta: Floats) -> Floats:

@@ -10,6 +10,7 @@ import numpy as np
 
 from rstloop.algebra.poly import Floats, Poly
 from rstloop.design.analysis.breaches import broken_bound
+from rstloop.design.analysis.feedback import Feedback
 from rstloop.design.analysis.measured import close_loop
 from rstloop.design.methods.optimal.bilinear import corner_at, in_q, with_corners
 from rstloop.design.methods.optimal.descent import Charting, Whitened
@@ -26,6 +27,7 @@ from rstloop.rst import RST
 
 _TIGHTER = (1.004, 1.01, 1.025, 1.06)  # by which a bound is tightened, each time that it is broken
 _GENTLER = (1, 0.6, 0.35, 0.2)  # the bandwidths that are tried, as shares of the wished one
+_AS_CALM = 0.03  # a gain in overshoot that is not worth a slower command response
 _MOST_SHARED = 2  # poles of T's own, which R and S then share
 _FASTEST = 1.0  # the θ of a bandwidth, past which a step is followed within a sample or two
 _GAIN_DIGITS = 4
@@ -43,6 +45,7 @@ class Unmet(NamedTuple):
 
     bounds: list[Bound]
     rung: Rung | None
+    undecided: str = ""  # why a measured response cannot show that loop to be stable
 
 
 @dataclass(frozen=True)
@@ -50,6 +53,7 @@ class Finisher:
     order: int  # the most that R's degree may be
     command_ratio: float
     as_gains: bool = False
+    may_slow: bool = True  # the command response, for steps that saturate to be calm
 
     @property
     def charting(self) -> Charting:
@@ -73,8 +77,10 @@ class Finisher:
                 rung = again
             else:
                 break
-        assert broken
-        return Unmet(_step_bounds(brief) if broken in STEP_BOUNDS else [broken], rung)
+        assert found and broken
+        if broken in STEP_BOUNDS:
+            return Unmet(_step_bounds(brief), rung)
+        return Unmet([broken], rung, _loop(brief, found.design).undecided)
 
     def _with_polynomials(self, rung: Rung) -> Finished | None:
         """The briskest command response whose saturating steps are calm, or else the calmest."""
@@ -85,7 +91,8 @@ class Finisher:
                 break
         if not tried:
             return None
-        recovery, shared, t, ao = min(tried, key=lambda choice: choice[0].rank)
+        calmest = min(choice[0].overshoot for choice in tried)
+        recovery, shared, t, ao = next(x for x in tried if x[0].overshoot <= calmest + _AS_CALM)
         return Finished(Design("", _exact(rung, shared, t, ao)), rung, recovery)
 
     def _choices(self, rung: Rung) -> Iterator[tuple[Recovery, Floats, Floats, Floats]]:
@@ -93,7 +100,7 @@ class Finisher:
         following = Following(task, task.loops(free))
         saturation, order = Saturation(following), task.brief.form.order(free)
         spare = min(self.order - order, _MOST_SHARED)
-        for gentler in _GENTLER:
+        for gentler in _GENTLER if self.may_slow else (1,):
             bandwidth = gentler * min(self.command_ratio * following.loops.crossover, _FASTEST)
             shared = with_corners([corner_at(x * bandwidth) for x in (1.2, 3)[:spare]])
             if (t := following.numerator(shared, order + spare, bandwidth)) is None:
@@ -129,10 +136,13 @@ def _step_bounds(brief: Brief) -> list[Bound]:
     return [*given] or [Constraint.STABILITY]
 
 
-def _broken(brief: Brief, design: Design) -> Bound | None:
+def _loop(brief: Brief, design: Design) -> Feedback:
     assert design.rst
-    loop = close_loop(design.rst, brief.problem.nominal)
-    return broken_bound(loop, brief.bounds, brief.problem.family)
+    return close_loop(design.rst, brief.problem.nominal)
+
+
+def _broken(brief: Brief, design: Design) -> Bound | None:
+    return broken_bound(_loop(brief, design), brief.bounds, brief.problem.family)
 
 
 def _exact(rung: Rung, shared: Floats, t: Floats, ao: Floats) -> RST:

@@ -21,6 +21,8 @@ _PAIR_DAMPING = 0.3
 _HIGHEST = 2.6  # the θ of a pair
 _ROUGHLY = 0.01  # a gain in ln(cost) for which a candidate gets another round
 CLOSELY = 0.002  # and the best of them
+_USUALLY_ENOUGH = 4  # a PID, and a pair of poles and zeros
+_WORTH_AN_ORDER = 0.05
 
 
 class Rung(NamedTuple):
@@ -28,8 +30,8 @@ class Rung(NamedTuple):
     point: Point
 
 
-def ladder(brief: Brief, most: int) -> Iterator[Rung]:
-    """Nothing, if no controller was found that makes every loop stable."""
+def ladder(brief: Brief, most: int, quick: bool) -> list[Rung]:
+    """Empty, if no controller was found that makes every loop stable."""
     first = starts(brief.task(), most)
     rungs: dict[int, Rung] = {}
     for order in range(min(first, default=most + 1), most + 1):
@@ -37,10 +39,20 @@ def ladder(brief: Brief, most: int) -> Iterator[Rung]:
         if order in first:
             candidates.append((brief.task(first[order].free), first[order].free))
         found = [improved(task, free, _ROUGHLY) for task, free in candidates]
-        settled_ones = (settled(brief, x.free) for x in sorted(found, key=lambda x: x.score.merit))
-        if rung := next(filter(None, settled_ones), None):
+        ranked = sorted(found, key=lambda one: one.score.merit)
+        if rung := next(filter(None, (settled(brief, one.free) for one in ranked)), None):
             rungs[order] = rung
-            yield rung
+        if quick and order >= _USUALLY_ENOUGH and _gain(rungs, order) < _WORTH_AN_ORDER:
+            break
+    if not quick and _gain(rungs, most) > _WORTH_AN_ORDER / 2 and most in rungs:
+        rungs[most] = settled(brief, rungs[most].point.free) or rungs[most]  # it was still moving
+    return list(rungs.values())
+
+
+def _gain(rungs: dict[int, Rung], order: int) -> float:
+    if not (order in rungs and order - 1 in rungs and rungs[order].point.score.is_within):
+        return math.inf
+    return rungs[order - 1].point.score.merit - rungs[order].point.score.merit
 
 
 def settled(brief: Brief, free: Free, charting: Charting = Whitened) -> Rung | None:

@@ -60,22 +60,27 @@ class Peak:
 
 
 @dataclass(frozen=True)
-class Rms:
-    """The root of a weighted sum of |gain|²."""
+class Norm:
+    """(Σ |weight·gain|ᵖ)^(1/p) over frequency: an rms, or with a high power nearly the peak."""
 
     path: Path
     weights: Floats
+    power: int
     band: int = 1
 
     def __call__(self, loops: Loops) -> Shares:
         gain = loops.gain(self.path)
-        rms = np.sqrt((self.weights * np.abs(gain) ** 2).sum(axis=1, keepdims=True))
+        sizes = self.weights * np.abs(gain)
+        top = sizes.max(axis=1, keepdims=True) + _TINY
+        terms = (sizes / top) ** self.power
+        total = terms.sum(axis=1, keepdims=True)
+        norm = top * total ** (1 / self.power)
 
         def slopes(members: Indices, _: Indices, g: Complexes) -> Floats:
-            c = self.weights * gain.conj() * loops.slope(self.path) / (rms + _TINY)
+            c = norm * terms / (total + _TINY) * loops.slope(self.path) / (gain + _TINY)
             return _summed(c[members], g)
 
-        return Shares(rms, slopes)
+        return Shares(norm, slopes)
 
 
 @dataclass(frozen=True)

@@ -4,10 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from rstloop.design.analysis.breaches import broken_bound
+from rstloop.design.analysis.margins import margins_of
 from rstloop.design.analysis.measured import MeasuredLoop, close_loop
-from rstloop.design.analysis.modes import closed_loop_poles, controller_grows
+from rstloop.design.analysis.modes import closed_loop_poles, controller_grows, growing_poles
+from rstloop.design.analysis.summary import duration
 from rstloop.design.methods.optimal.finishing import Finished, Unmet
-from rstloop.design.problem.bounds import Constraint
+from rstloop.design.problem.bounds import LAG, Bounds, Constraint
 from rstloop.design.problem.statement import Problem
 from rstloop.plant import ResponsePlant
 
@@ -18,9 +21,9 @@ _WILD = 0.15  # an overshoot
 def outcome(found: Finished) -> str:
     brief, score = found.rung.task.brief, found.rung.point.score
     whose = " with the worst member" * (len(brief.members) > 1)
-    error = "an integrated error" if brief.form.integrates else "a total movement of y"
     stop = brief.bounds.listed(score.reached) if score.reached else "its order and its period"
-    return f"A unit load step leaves {error} of {score.cost:.4g}{whose}. It is stopped by {stop}."
+    error = f"A unit load step leaves an integrated error of {score.cost:.4g}{whose}. "
+    return error * brief.form.integrates + f"The design is stopped by {stop}."
 
 
 def cautions(found: Finished) -> Iterator[str]:
@@ -29,10 +32,18 @@ def cautions(found: Finished) -> Iterator[str]:
     loop = close_loop(rst, brief.problem.nominal)
     if controller_grows(loop):
         yield "No controller was found that keeps the bounds and is stable itself."
-    if found.recovery and found.recovery.overshoot > _WILD:
+    if growing_poles(brief.members[0].seen):
+        yield "The plant is unstable, so a step that saturates the drive for long can lose it."
+    elif found.recovery and found.recovery.overshoot > _WILD:
         yield (
             "A large step that saturates the drive may overshoot by far, or not settle. Give the "
             "rig a [motion] table, or try your steps with `rstloop simulate`."
+        )
+    if not brief.bounds.delay_margin and broken_bound(loop, Bounds(lag=LAG)):
+        yield (
+            "The loop gain passes 1 again far above the crossover, so the delay margin is only "
+            f"{duration(margins_of(loop).delay_margin_s)}. Give a delay_margin, unless the model "
+            "is exact up there."
         )
     if isinstance(loop, MeasuredLoop):
         return
@@ -64,6 +75,8 @@ def gains(found: Finished, free: Finished | Unmet) -> str:
 
 def advice(problem: Problem, unmet: Unmet, is_structured: bool) -> str:
     """What may help, where easing the bounds does not."""
+    if unmet.undecided:
+        return unmet.undecided[0].upper() + unmet.undecided[1:]
     if Constraint.ROBUST in unmet.bounds:
         return 'Narrow the uncertainty, or go by its members with test = "members".'
     ways = ["leave structure out" if is_structured else "raise order", "shorten the period"]

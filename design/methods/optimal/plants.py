@@ -14,7 +14,7 @@ from rstloop.algebra.poly import Floats
 from rstloop.design.problem import asymptotes
 from rstloop.design.problem.bounds import Sensitivity
 from rstloop.design.problem.transfer import Complexes, Transfer
-from rstloop.plant import Plant, ResponsePlant
+from rstloop.plant import Plant, ResponsePlant, SampledPlant
 
 Path: TypeAlias = Sensitivity | Literal["load"]
 Controller: TypeAlias = Callable[[Floats], tuple[Complexes, Complexes]]  # R and S at any θ
@@ -55,10 +55,17 @@ class Sampled:
     io_delay: int
 
     @cached_property
-    def model(self) -> Transfer | ResponsePlant:
+    def seen(self) -> SampledPlant | ResponsePlant:
+        """Without the `io_delay`, as a set keeps it."""
         if isinstance(self.plant, ResponsePlant):
             return self.plant.at_period(self.period)
-        return Transfer.of(self.plant, self.period, self.io_delay)
+        return self.plant.sampled(self.period)
+
+    @cached_property
+    def model(self) -> Transfer | ResponsePlant:
+        if isinstance(self.seen, ResponsePlant):
+            return self.seen
+        return Transfer.of(self.seen, self.period, self.io_delay)
 
     def at(self, theta: Floats) -> Row:
         model, omega = self.model, theta / self.period
@@ -170,6 +177,11 @@ class Loops:
         """The frequency below which nothing happens."""
         turned = np.abs(np.angle(self.d / self.d[:, :1])).max(axis=0) > _SETTLED_PHASE
         return float(self.plants.theta[max(int(turned.argmax()) - 1, 0)])
+
+    @property
+    def longest(self) -> float:
+        """The time constant, in samples, of the pole that rings for longest."""
+        return float((np.angle(_ratios(self.d)) / np.diff(self.plants.theta)).max())
 
     @property
     def crossover(self) -> float:

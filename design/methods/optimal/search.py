@@ -10,40 +10,41 @@ from rstloop.design.methods.optimal.gains import best_gains
 from rstloop.design.methods.optimal.ladder import Rung, ladder
 from rstloop.design.methods.optimal.task import Brief
 from rstloop.design.problem.bounds import Constraint
-from rstloop.plant import ResponsePlant
 
 _ORDER_COSTS = 0.01  # what one more order must gain in ln(cost), to be preferred
 
 
-def search(brief: Brief, most: int, finisher: Finisher) -> Finished | Unmet:
-    """With a controller that is stable itself, unless an unstable plant has none in the bounds."""
+def search(brief: Brief, most: int, finisher: Finisher, quick: bool = False) -> Finished | Unmet:
+    """With a controller that is stable itself, unless an unstable plant has none in the bounds.
+
+    A `quick` search stops at the first order that gains little, and so may leave a few percent.
+    """
     if finisher.as_gains:
         return _best(best_gains(brief, derivative=most > 1), finisher)
     calm = replace(brief, bounds=replace(brief.bounds, stable_controller=True))
-    found = _best(ladder(calm, most), finisher)
-    if isinstance(found, Finished) or brief.bounds.stable_controller or not _grows(brief):
+    found = _best(ladder(calm, most, quick), finisher)
+    if isinstance(found, Finished) or not growing_poles(brief.problem.nominal):
         return found
-    other = _best(ladder(brief, most), finisher)
+    other = _best(ladder(brief, most, quick), finisher)
     return other if isinstance(other, Finished) else min(found, other, key=_distance)
 
 
 def _best(rungs: Iterable[Rung], finisher: Finisher) -> Finished | Unmet:
-    def worth(rung: Rung) -> tuple[bool, float]:
-        free, score = rung.point
-        return not score.is_within, score.merit + _ORDER_COSTS * len(free.r)
+    """Finishing may have to tighten a bound, at a cost, so the next best may win after all."""
 
-    unmet = []
-    for rung in sorted(rungs, key=worth):
-        if isinstance(found := finisher.finished(rung), Finished):
-            return found
-        unmet.append(found)
-    return unmet[0] if unmet else Unmet([Constraint.STABILITY], None)
+    def worth(rung: Rung) -> float:
+        return rung.point.score.merit + _ORDER_COSTS * len(rung.point.free.r)
+
+    best, unmet = None, []
+    for rung in sorted(rungs, key=lambda rung: (not rung.point.score.is_within, worth(rung))):
+        if best and worth(best.rung) < worth(rung) + _ORDER_COSTS:
+            break
+        if isinstance(found := finisher.finished(rung), Unmet):
+            unmet.append(found)
+        elif best is None or worth(found.rung) < worth(best.rung):
+            best = found
+    return best or next(iter(unmet), Unmet([Constraint.STABILITY], None))
 
 
 def _distance(unmet: Unmet) -> float:
     return unmet.rung.point.score.excess if unmet.rung else math.inf
-
-
-def _grows(brief: Brief) -> bool:
-    plant = brief.problem.nominal
-    return bool(plant.unstable_poles if isinstance(plant, ResponsePlant) else growing_poles(plant))

@@ -18,8 +18,8 @@ from rstloop.design.methods.optimal.measures import (
     DelayMargin,
     Excursion,
     Measure,
+    Norm,
     Peak,
-    Rms,
     Signal,
 )
 from rstloop.design.methods.optimal.plants import Loops, Plants, Sampled
@@ -34,7 +34,10 @@ _ROOM = 1.003  # to each bound, since a peak may lie between two points of the g
 _REACHED = 0.99
 _LEAST_MARGIN = 0.05  # with any member, for its loop to be seen on a grid at all
 _HORIZON = 0.2  # over the lowest θ: some 40 times the sum of the loop's time constants
-_TIME_GROWTH = 1.03
+_RINGS_FOR = 6.0  # time constants
+_TIME_GROWTH = 1.025
+_NEARLY_PEAK = 16  # the power of a norm that is smooth, and yet much like the peak
+_FADES_IN = 5.0  # dead times
 _SHRINKS_BY = 3.0  # the rejection times in which the band shrinks to a tenth
 
 
@@ -73,7 +76,12 @@ class Brief:
         if edges := [x for x in edges if plants.theta[0] < x < math.pi]:
             theta = np.union1d(plants.theta, edges)
             plants = Plants.at(self.members, theta[np.r_[True, np.diff(np.log(theta)) > 1e-9]])
-        return Task(self, plants, _Grid(self, plants.theta), tuple(range(len(self.members))))
+        horizon = _HORIZON / plants.theta[0]
+        if free:
+            loops = Loops(plants, *self.form.at(free, plants.theta))
+            horizon = max(horizon, _RINGS_FOR * loops.longest)
+        grid = _Grid(self, plants.theta, horizon)
+        return Task(self, plants, grid, tuple(range(len(self.members))))
 
 
 class Score(NamedTuple):
@@ -110,10 +118,11 @@ class _Grid:
 
     brief: Brief
     theta: Floats
+    horizon: float  # in samples
 
     @cached_property
     def samples(self) -> Floats:
-        samples = spread_samples(_HORIZON / self.theta[0], _TIME_GROWTH)
+        samples = spread_samples(self.horizon, _TIME_GROWTH)
         return np.union1d(samples, [min(self.rejected_from, samples[-1])])
 
     @property
@@ -174,11 +183,17 @@ class Task:
 
     @cached_property
     def cost(self) -> Measure:
-        """period·Σ|y| after a unit load step. With no integral action, the sum of y's changes."""
-        lengths = shares_of(self.grid.samples) * self._whose(self.brief.minds_corners)
+        """period·Σ|y| after a unit load step.
+
+        With no integral action that never ends, so it is the peak of y's spectrum after a load
+        that fades away in a few dead times.
+        """
+        whose = self._whose(self.brief.minds_corners)
         if self.brief.form.integrates:
-            return Area(self._load, self.brief.period * lengths)
-        return Area(Signal("load", np.ones(1, complex), self.grid.pulses), lengths)
+            return Area(self._load, self.brief.period * shares_of(self.grid.samples) * whose)
+        octaves = np.gradient(np.log2(self.plants.theta))
+        load = 1 / np.hypot(self.plants.theta, 1 / (_FADES_IN * (self.plants.lag[0] + 1)))
+        return Norm("load", whose * load * octaves ** (1 / _NEARLY_PEAK), _NEARLY_PEAK)
 
     @cached_property
     def measures(self) -> dict[Bound, Measure]:
@@ -196,10 +211,8 @@ class Task:
 
     @cached_property
     def _load(self) -> Signal:
-        """y after a load step. Where it ends at 0, a pulse's map is the more exact."""
-        if self.brief.form.integrates:
-            return Signal("load", -1 / np.expm1(-1j * self.plants.theta), self.grid.pulses)
-        return Signal("load", np.ones(1, complex), self.grid.steps)
+        """y after a load step, which integral action brings back to 0."""
+        return Signal("load", -1 / np.expm1(-1j * self.plants.theta), self.grid.pulses)
 
     def _margins(self) -> Iterator[tuple[Bound, Measure]]:
         """|1 + L| − radius·|S/R| ≥ m is m·|S0| + radius·|S0·S/R| ≤ 1."""
@@ -237,7 +250,8 @@ class Task:
         if bounds.noise < math.inf:
             counts = ROUNDING_RMS * (2 * np.sin(theta / 2) / period if is_speed else 1)
             size = counts * self._weight(Constraint.NOISE) / bounds.noise
-            yield Constraint.NOISE, Rms("input_sensitivity", size**2 * shares_of(theta) / math.pi)
+            root = np.sqrt(shares_of(theta) / math.pi)
+            yield Constraint.NOISE, Norm("input_sensitivity", size * root, 2)
 
     def _times(self) -> Iterator[tuple[Bound, Measure]]:
         bounds = self.brief.bounds

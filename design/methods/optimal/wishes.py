@@ -18,9 +18,9 @@ from rstloop.design.methods.optimal import easing, notes
 from rstloop.design.methods.optimal.bilinear import Form
 from rstloop.design.methods.optimal.finishing import Finished, Finisher, Unmet
 from rstloop.design.methods.optimal.ladder import settled
+from rstloop.design.methods.optimal.one_thread import one_thread
 from rstloop.design.methods.optimal.search import search
 from rstloop.design.methods.optimal.task import Brief
-from rstloop.design.problem import asymptotes
 from rstloop.design.problem.bounds import MODULUS_MARGIN, RIPPLE, Bound, Bounds, Ceiling, Constraint
 from rstloop.design.problem.design import Design
 from rstloop.design.problem.domain import Domain
@@ -120,6 +120,7 @@ class Optimal(Method, frozen=True, kw_only=True):
         defaults = {"ripple": RIPPLE, "noise": self.ripple or RIPPLE}
         return float(getattr(self, key) or defaults.get(key, 0))
 
+    @one_thread()
     @np.errstate(all="ignore")  # a hopeless candidate may overflow, and then loses
     def solve(self, problem: Problem) -> Design:
         found = self._searched(problem)
@@ -128,7 +129,15 @@ class Optimal(Method, frozen=True, kw_only=True):
         said = [notes.outcome(found), *notes.cautions(found)]
         if self.structure:
             said.insert(0, notes.gains(found, self.replace(structure=None)._searched(problem)))
-        return replace(found.design, notes=tuple(said))
+        return replace(found.design, notes=tuple(said), wishes=self._table())
+
+    def _table(self) -> dict[str, Any]:
+        """The `[design]` table, less the rig, which may have no file. A report draws from it."""
+        given = self._given(set(self.__struct_fields__) - {"rig", "bound"})
+        table = {key: np.asarray(getattr(self, key)).tolist() for key in given}
+        if self.bound:
+            table["bound"] = [one.to_raw() for one in self.bound]
+        return {"method": "optimal", **table}
 
     @property
     def _finisher(self) -> Finisher:
@@ -139,15 +148,10 @@ class Optimal(Method, frozen=True, kw_only=True):
         return search(self._brief(problem), most, self._finisher)
 
     def _brief(self, problem: Problem) -> Brief:
-        problem, plant = self.posed(problem), problem.nominal
+        problem = self.posed(problem)
         assert problem.bounds
-        if not isinstance(plant, ResponsePlant):
-            problem.rational.require_static_gain()
-        elif self._given(set(_CANCELS)):
-            raise plant.no_model()
-        else:
-            asymptotes.require_static_gain(plant)
-        model = None if isinstance(plant, ResponsePlant) else problem.rational
+        problem.require_static_gain()
+        model = problem.rational if self._given(_CANCELS) else None
         form = Form(wished_factors(self, Domain(problem.period), model))
         if form.least_order > self.order:
             raise InputError(
