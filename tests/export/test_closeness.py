@@ -20,6 +20,7 @@ MOTOR = Motor(km=0.03, resistance=2.5, inductance=1.2e-3, inertia=2e-5, friction
 SHIPPED = {  # the rig, a move that saturates, and the seconds that the course takes
     "double-integrator": ("double-integrator", 100, 400),
     "flexible-arm": ("flexible-arm", 100, 40),
+    "flexible-transmission": ("flexible-transmission", 10.7, 60),
     "gearmotor-position": ("gearmotor", 100, 20),
     "gearmotor-speed": ("gearmotor", 18.9, 4),
     "oscillator": ("oscillator", 9.9, 8),
