@@ -10,14 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rstloop.algebra.poly import Floats
-from rstloop.design.analysis.steps import settling_time
+from rstloop.design.analysis.steps import SETTLED
 from rstloop.errors import InputError, suggest
 from rstloop.files.schema import NotNegative, Positive, Table
+from rstloop.hil_tests.step_response import RISE, StepResponse
 from rstloop.runtime.run import Run
 from rstloop.runtime.trips import REASONS
 from rstloop.units import Measure, quantity
 
-_BAND = 0.02
 _FIGURES = (
     "overshoot_percent",
     "rise_time",
@@ -168,39 +168,39 @@ class _Window:
         self.span = self.t[0], self.t[-1]
         first, of_speed = rows[0], run.measures_speed
         goes_on = first and of_speed[first - 1] == of_speed[first]
-        self.initial = run.target[first - 1] if goes_on else y[first]
-        self.step = float(self.uc[-1] - self.initial)
-        self.stepped_at = self.t[np.argmax(self.uc != self.initial)]
-        self.band = band or _BAND * abs(self.step or self.uc[-1])
+        initial = float(run.target[first - 1] if goes_on else y[first])
+        start = float(self.t[np.argmax(self.uc != initial)])
+        self.response = StepResponse(self.t, self.y, initial, float(self.uc[-1]), start)
+        self.step = self.response.size
+        self.band = band or SETTLED * abs(self.step or self.uc[-1])
 
     def overshoot_percent(self, most: float) -> Measured:
         if not self.step:
             return _NO_STEP, ()
-        past = float(((self.y - self.uc[-1]) / self.step).max())
         ceiling = self.uc[-1] + self.step * most / 100
-        return 100 * max(past, 0.0), (Bound(f"{most:g}% overshoot", "y", self.span, [ceiling] * 2),)
+        bound = Bound(f"{most:g}% overshoot", "y", self.span, [ceiling] * 2)
+        return self.response.overshoot_percent(), (bound,)
 
     def rise_time(self, most: float) -> Measured:
         if not self.step:
             return _NO_STEP, ()
-        share = (self.y - self.initial) / self.step
-        left, arrived = (self.t[np.argmax(share >= level)] for level in (0.1, 0.9))
-        levels = [self.initial + self.step * level for level in (0.1, 0.9, 0.9)]
+        left = self.response.reaches(RISE[0])
+        left = left if left < math.inf else self.span[0]
+        levels = [self.response.initial + self.step * share for share in (*RISE, RISE[1])]
         bound = Bound("rise time", "y", [left + most, left + most, self.span[1]], levels)
-        return (round(arrived - left, 12) if share.max() >= 0.9 else math.inf), (bound,)
+        return self.response.rise_time(), (bound,)
 
     def settling_time(self, most: float) -> Measured:
         if not self.band:
             return f"{_NO_STEP}, so give a band", ()
-        settled = settling_time(self.t, self.y - self.uc[-1], self.band)
-        times = [self.stepped_at + most, self.span[1]]
+        times = [self.response.start + most, self.span[1]]
         bounds = _around("settling band", times, np.full(2, self.uc[-1]), self.band)
-        return max(round(settled - self.stepped_at, 12), 0.0), bounds
+        return self.response.settling_time(self.band), bounds
 
     def final_error(self, most: float) -> Measured:
         times = [self.span[1] - 0.1 * np.ptp(self.span), self.span[1]]
         bounds = _around("final error", times, np.full(2, self.uc[-1]), most)
-        return float(abs(self.uc[-1] - self.y[-1])), bounds
+        return self.response.final_error(), bounds
 
     def max_error(self, most: float) -> Measured:
         return float(np.abs(self.uc - self.y).max()), _around("max error", self.t, self.uc, most)
