@@ -12,7 +12,7 @@ from pathlib import Path
 import serial
 from simple_pid import PID
 
-from benchmarks.peers import library, order_five
+from benchmarks.peers import library, order_five, with_everything
 from rstloop import Rig, realtime
 from rstloop.firmware_bridge import protocol
 from rstloop.firmware_bridge.link import Link
@@ -27,8 +27,11 @@ def _make_garbage() -> None:
         rubbish.append(rubbish)
 
 
-def _rstloop(rig: Rig, period: float, samples: int, socket: str | None) -> float:
-    loop = Loop(order_five(period), rig, duration=samples * period, log=os.devnull)
+def _rstloop(rig: Rig, period: float, samples: int, socket: str | None, four: bool) -> float:
+    rst, reference = order_five(period), None
+    if four:
+        (rst, rig), reference = with_everything(rst, rig), "square:0.2,period=0.2"  # never at rest
+    loop = Loop(rst, rig, reference=reference, duration=samples * period, log=os.devnull)
     with contextlib.closing(loop):
         loop.connect()
         with serving(loop, socket) if socket else contextlib.nullcontext():
@@ -77,6 +80,7 @@ def main() -> None:
     parser.add_argument("period", type=float)
     parser.add_argument("samples", type=int)
     parser.add_argument("--busy", action="store_true")
+    parser.add_argument("--four", action="store_true")
     parser.add_argument("--socket")
     asked = parser.parse_args()
     warnings.simplefilter("ignore")
@@ -85,7 +89,7 @@ def main() -> None:
     if asked.busy:
         threading.Timer(0, _make_garbage).start()
     if asked.kind == "rstloop":
-        seconds = _rstloop(rig, asked.period, asked.samples, asked.socket)
+        seconds = _rstloop(rig, asked.period, asked.samples, asked.socket, asked.four)
     else:
         seconds = _peer(asked.kind, rig, asked.period, asked.samples)
     print(seconds, Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0], flush=True)

@@ -122,9 +122,9 @@ static int64_t now_ns(void) {
   return now.tv_sec * 1000000000LL + now.tv_nsec;
 }
 
-// Send `count` ready-made samples, one a period, or in lock-step if that is 0. The n-th frame that
-// comes back answers the n-th sample. Returns how many were answered.
-int64_t timing_device(int fd, const uint8_t *samples, int64_t count, int64_t period_ns,
+// Send `count` ready-made samples of `size` bytes, one a period, or in lock-step if that is 0. The
+// n-th frame that comes back answers the n-th sample. Returns how many were answered.
+int64_t timing_device(int fd, const uint8_t *samples, int64_t size, int64_t count, int64_t period_ns,
                       int64_t *sent_ns, int64_t *answered_ns) {
   uint8_t inbox[4096];
   struct pollfd port = {fd, POLLIN, 0};
@@ -135,7 +135,7 @@ int64_t timing_device(int fd, const uint8_t *samples, int64_t count, int64_t per
     if (sent < count && (period_ns ? now >= due : sent == answered)) {
       due = (now - due > period_ns / 4 ? now : due) + period_ns;  // a late tick delays the rest
       sent_ns[sent] = now;
-      if (write(fd, samples + SAMPLE_BYTES * sent++, SAMPLE_BYTES) != SAMPLE_BYTES) break;
+      if (write(fd, samples + size * sent++, size) != size) break;
       continue;
     }
     int64_t wait = paced ? due - now : PATIENCE_MS * 1000000LL;

@@ -21,7 +21,9 @@ HOST = [sys.executable, "-m", "benchmarks.host"]
 
 
 @contextlib.contextmanager
-def armed(command: Callable[[str], list[object]], lockstep: bool = False) -> Iterator[int]:
+def armed(
+    command: Callable[[str], list[object]], lockstep: bool = False, axes: int = 1
+) -> Iterator[int]:
     """Start `command(port)`, see it through the handshake, and give the device's descriptor."""
     master, slave = os.openpty()
     tty.setraw(slave)
@@ -29,7 +31,7 @@ def armed(command: Callable[[str], list[object]], lockstep: bool = False) -> Ite
     with subprocess.Popen(list(map(str, command(os.ttyname(slave)))), **quiet) as host:
         try:
             _handshake(master, Trait.SIMULATED | Trait.LOCKSTEP * lockstep)
-            os.write(master, sample(-1))
+            os.write(master, sample(-1, axes))
             yield master
         finally:
             host.kill()
@@ -37,8 +39,9 @@ def armed(command: Callable[[str], list[object]], lockstep: bool = False) -> Ite
             os.close(slave)
 
 
-def sample(tick: int) -> bytes:
-    return encode(Sampled(tick & 0xFFFF, tick % 7, 0, 50, Status.ARMED | Status.ON_TIME))
+def sample(tick: int, axes: int = 1) -> bytes:
+    further = (protocol.AxisSample(tick % 7, 0, 0),) * (axes - 1)
+    return encode(Sampled(tick & 0xFFFF, tick % 7, 0, 50, Status.ARMED | Status.ON_TIME, further))
 
 
 def _handshake(master: int, traits: int) -> None:
@@ -48,16 +51,18 @@ def _handshake(master: int, traits: int) -> None:
             if isinstance(message, protocol.Arm):
                 return
             if isinstance(message, protocol.Hello):
-                reply = protocol.Identity(protocol.VERSION, traits, 1, 8, 1, 10**6, b"timer")
+                reply = protocol.Identity(protocol.VERSION, traits, 4, 8, 1, 10**6, b"timer")
             else:
                 reply = protocol.Configured(0, message.period_ns, protocol.FULL_DUTY)
             os.write(master, encode(reply))
     raise TimeoutError("the host never armed the device")
 
 
-def exchange(master: int, samples: int, period: float) -> tuple[np.ndarray, np.ndarray]:
+def exchange(
+    master: int, samples: int, period: float, axes: int = 1
+) -> tuple[np.ndarray, np.ndarray]:
     """When each sample left, and how long its answer took, in seconds. Period 0 is lock-step."""
-    frames, peers = b"".join(map(sample, range(samples))), library()
+    frames, peers = b"".join(sample(tick, axes) for tick in range(samples)), library()
     sent, answered = np.zeros((2, samples), np.int64)
 
     def serve() -> int:
@@ -65,7 +70,9 @@ def exchange(master: int, samples: int, period: float) -> tuple[np.ndarray, np.n
             realtime.schedule_this_thread()
         os.set_blocking(master, False)
         where = sent.ctypes.data, answered.ctypes.data
-        return peers.timing_device(master, frames, samples, round(period * 1e9), *where)
+        return peers.timing_device(
+            master, frames, len(frames) // samples, samples, round(period * 1e9), *where
+        )
 
     time.sleep(0.05)
     with ThreadPoolExecutor(1) as pool:
@@ -74,7 +81,8 @@ def exchange(master: int, samples: int, period: float) -> tuple[np.ndarray, np.n
 
 
 def time_host(kind: str, samples: int, period: float, *flags: str) -> tuple[np.ndarray, np.ndarray]:
+    axes = 4 if "--four" in flags else 1
     with armed(
-        lambda port: [*HOST, kind, port, period or 0.001, samples, *flags], not period
+        lambda port: [*HOST, kind, port, period or 0.001, samples, *flags], not period, axes
     ) as fd:
-        return exchange(fd, samples, period)
+        return exchange(fd, samples, period, axes)

@@ -21,6 +21,8 @@ FAULTS = {
         ["encoder_reversed", "encoder_stuck", "stall", "unplug", "reset"], lambda _: {}
     ),
 }
+BLINDING = ("encoder_reversed", "encoder_stuck", "stall")
+OF_THE_LINK = ("late", "link_lost", "watchdog", "device_reset")
 PEAK_MEMORY = """
 import sys
 from pathlib import Path
@@ -80,6 +82,35 @@ def test_every_run_ends_in_control_or_with_the_output_off(simulated_rig, seed):
             loop.wait()
             assert bool(loop.trip) == bool(run.trip)
         assert loop.as_run().rows.tolist() == run.rows.tolist()
+
+
+@pytest.mark.parametrize("seed", range(300 if FULL else 12))
+def test_every_run_of_several_axes_ends_in_control_or_with_all_outputs_off(simulated_rig, seed):
+    pick = random.Random(seed)
+    names = "abcd"[: pick.randint(2, 4)]
+    sets = {name: SETS[pick.choice(list(SETS))] for name in names}
+    plans = [None, {"speed": 150, "acceleration": 1500}]
+    axes = {
+        name: {"motion": pick.choice(plans), "u_limits": (-pick.uniform(9, 12), 12)}
+        for name in names
+    }
+    rig, struck = simulated_rig(axes=axes, simulation={"seed": seed}), set()
+    for kind in sorted(set(pick.choices(list(FAULTS), [4, 4, 4, 1, 1, 1, 1, 1], k=2))):
+        axis = {"axis": pick.choice(names)} if kind == "load" or kind in BLINDING else {}
+        struck |= set(axis.values()) if kind in BLINDING else set()
+        rig.fault(kind, pick.uniform(0, 1), **FAULTS[kind](pick), **axis)
+    lasts = {name: pick.uniform(30, 60) for name in names}
+    references = {name: f"step:{last},at=1.1,initial=-30" for name, last in lasts.items()}
+    run, truth = rig.run(sets, references, 3), rig.truth
+
+    assert run.trip or not struck
+    if run.trip:
+        assert not any(truth[f"{name}.u"][-1] for name in names)
+        assert run.trip.axis in struck or run.trip.reason in OF_THE_LINK
+    for name, last in () if run.trip else lasts.items():
+        position = truth[f"{name}.position"]
+        true_y = position if sets[name].measure == "position" else np.diff(position) / 0.002
+        assert true_y[-200:].mean() == pytest.approx(last, rel=0.02)
 
 
 @pytest.mark.skipif(not FULL, reason="`make soak` runs this")
