@@ -10,6 +10,9 @@ here in the plan's steps v = Δw and a = Δv, which keep their digits far from z
 u_ff has as many differences of w as the plant has poles, and a planner bounds only two. So each
 further pole gets a moving average of the plan. A resonance gets one that is as long as its cycle,
 which leaves nothing at its frequency, and little near it.
+
+A real zero between 0 and 1 would carry y_d past the end of the plan. It alone is safe to invert, so
+it is taken out of B, and u_ff goes through a lag with that pole.
 """
 
 from __future__ import annotations
@@ -40,6 +43,7 @@ class Feedforward:
     spring: float
     drag: float
     inertia: Floats
+    lags: tuple[float, ...]  # their poles
     averages: tuple[int, ...]
     peak: float  # the most |u| that a move within the limits needs, without friction or spring
 
@@ -60,7 +64,10 @@ class Feedforward:
         if a.degree > MAX_CONTINUOUS_ORDER:
             raise InputError(f"the plant has more than {MAX_CONTINUOUS_ORDER} poles.")
         lag = sampled.a.degree + io_delay - b.degree
-        trail = _tails([mp.zero] * lag + list((b / b(1)).coeffs))
+        zeros = roots(b) if b.degree - b.roots_at_zero <= MAX_CONTINUOUS_ORDER else []
+        leading = [z for z in zeros if not z.imag and 0 < z < 1]
+        kept, lags = b // Poly.from_roots(leading), tuple(map(float, leading))
+        trail = _tails([mp.zero] * lag + list((kept / kept(1)).coeffs))
         in_speeds = [-c for c in _tails(list((a / b(1)).coeffs))]
         inertia = np.array([-float(c) for c in _tails(in_speeds)])
         spring = 0.0 if a.vanishes_at(1) else float(a(1) / b(1))
@@ -71,13 +78,15 @@ class Feedforward:
         ramp = max(math.floor(acceleration / jerk), 1)
         for share in _SHARES:
             averages = _averages(a, share, ramp)
-            peak = _peak(drag, inertia, speed, acceleration, (ramp, *averages))
+            peak = _peak(
+                _hardest_drive(drag, inertia, speed, acceleration, (ramp, *averages)), lags
+            )
             if peak <= drive:
                 break
         rounding = np.abs(inertia).sum() * acceleration * np.finfo(float).eps
         if rounding > _MOST_ROUNDING * peak:
             raise InputError("the plant has too many poles for so short a period.")
-        return Feedforward(np.array(trail, float), spring, drag, inertia, averages, peak)
+        return Feedforward(np.array(trail, float), spring, drag, inertia, lags, averages, peak)
 
 
 def peak_drive(
@@ -105,32 +114,41 @@ def _tails(taps: list[Number]) -> list[Number]:
 def _averages(a: Poly, share: float, ramp: int) -> tuple[int, ...]:
     """A jerk limit is itself an average, `ramp` ticks long, and serves for one pole."""
     poles = sorted((complex(mp.log(z)) for z in roots(a)), key=lambda s: (abs(s), s.imag))
-    cycles, lags = [], []
+    cycles, others = [], []
     for s in poles[2:]:
         if s.imag > 0 and abs(s.real) < _RESONANT * abs(s):
             cycles.append(math.tau / s.imag)
         else:
-            lags.append(1 / abs(s) if s else 0.0)
+            others.append(1 / abs(s) if s else 0.0)
     share = _SHARES[-1] if cycles else share  # beside a cycle, any of them is short
-    lags = [lag * share for lag in lags]
-    served = next((lag for lag in lags if lag <= ramp), None)
+    others = [length * share for length in others]
+    served = next((length for length in others if length <= ramp), None)
     if served is not None:
-        lags.remove(served)
-    lengths = sorted((round(min(n, MAX_AVERAGE_TICKS)) for n in cycles + lags), reverse=True)
+        others.remove(served)
+    lengths = sorted((round(min(n, MAX_AVERAGE_TICKS)) for n in cycles + others), reverse=True)
     return tuple(n for n in lengths[:MAX_AVERAGES] if n > 1)
 
 
-def _peak(
+def _hardest_drive(
     drag: float, inertia: Floats, speed: float, acceleration: float, averages: tuple[int, ...]
-) -> float:
+) -> Floats:
     """The hardest move goes from full speed backwards to full speed forwards, and at once back."""
     hold = min(math.ceil(2 * speed / acceleration), _LONGEST_HOLD)
     ramp, *others = (min(n, hold) if i == 0 else n for i, n in enumerate(averages))
     rest = np.zeros(2 * ramp + sum(others) + len(inertia))
-    a = np.concatenate([np.ones(hold), rest[: ramp if ramp > 1 else 0], -np.ones(hold), rest])
+    a = np.concatenate(
+        [rest[:1], np.ones(hold), rest[: ramp if ramp > 1 else 0], -np.ones(hold), rest]
+    )
     for n in (ramp, *others):
         total = np.cumsum(np.concatenate([np.zeros(n), a]).astype(np.longdouble))
         a = np.asarray((total[n:] - total[:-n]) / n)
     v = speed * (2 * np.cumsum(a) / hold - 1)
     pushes = np.convolve(a, inertia)[: len(a)] if len(inertia) else 0.0
-    return float(np.abs(drag * v + acceleration * pushes).max())
+    return np.asarray(drag * v + acceleration * pushes, float)
+
+
+def _peak(u: Floats, lags: tuple[float, ...]) -> float:
+    for pole in lags:
+        for k in range(1, len(u)):
+            u[k] += pole * (u[k - 1] - u[k])
+    return float(np.abs(u).max())

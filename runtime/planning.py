@@ -32,6 +32,7 @@ _CREEP, _SLOWEST_CREEP = 0.25, 0.01  # counts a tick, and the same as a share of
 _BACK_OFF, _LEAST_BACK_OFF = 0.25, 16  # seconds at the homing speed, and counts
 _BLOCKED, _FEWEST_BLOCKED_TICKS = 0.25, 5  # seconds of pushing that show a stop
 _DRIVE = {"stop": 0.3, "switch": 0.5}  # of the limit
+_TURNS = 8  # starts and stops
 _PAST_THE_TRAVEL = 1.25
 
 _CURRENT_RIPPLE = 0.03  # of the limit, from one count
@@ -72,7 +73,7 @@ def load_feedforward(
     """Fill a loaded `BANK`'s `FEEDFORWARD`. The law then acts on y_d − y, so its T is its S."""
     record, drive = bank["feedforward"], min(abs(u) for u in rig.limits if u)
     record["averages"] = record["spring"] = record["drag"] = 0
-    record["inertia_taps"] = record["trail_taps"] = 0
+    record["inertia_taps"] = record["trail_taps"] = record["lag_count"] = record["has_begun"] = 0
     record["coulomb"] = rst.friction.coulomb * bank["expectation"]["polarity"]
     record["creep"] = _FRICTION_SETS_IN * tick_limits(settings, rst.period)[1]
     drive -= rst.friction.coulomb + rst.friction.dead_zone
@@ -87,6 +88,7 @@ def load_feedforward(
         return
     record["averages"][: len(found.averages)] = found.averages
     record["spring"], record["drag"] = found.spring, found.drag
+    record["lags"]["pole"][: len(found.lags)], record["lag_count"] = found.lags, len(found.lags)
     for name, taps in (("inertia", found.inertia), ("trail", found.trail)):
         record[name][: len(taps)], record[f"{name}_taps"] = taps, len(taps)
     taps = bank["law"]["taps"][: rst.order + 1]
@@ -143,7 +145,7 @@ def _load_homing(axis: Record, rig: Rig, settings: HomingSettings, period: float
     homing["blocked_ticks"] = max(_BLOCKED / period, _FEWEST_BLOCKED_TICKS) + dead_ticks
 
     # Twice the time of the search, the way out, the creep and each change of speed, and 10 s more.
-    turns = 2 * CLEARANCE * (speed / acceleration + acceleration / jerk + homing["blocked_ticks"])
+    turns = _TURNS * (speed / acceleration + acceleration / jerk + homing["blocked_ticks"])
     creeping = (speed + 2 * CLEARANCE * count) / homing["creep"]
     usual = 2 * ((distance + 3 * back_off) / speed + creeping + turns) * period + 10
     homing["most_ticks"] = ticks(settings.timeout or usual, period, "timeout")

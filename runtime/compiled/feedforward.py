@@ -17,6 +17,9 @@ FEEDFORWARD = layout(
     drag=float,
     coulomb=float,
     creep=float,  # the speed at which all of the friction has set in
+    lag_count=int,
+    has_begun=np.bool_,  # the lags have
+    lags=(layout(pole=float, u=float), MAX_CONTINUOUS_ORDER),
     inertia_taps=int,
     inertia=(float, MAX_CONTINUOUS_ORDER),
     trail_taps=int,
@@ -77,7 +80,6 @@ def feed_forward(model: Record, smoothed: Record, plan: Record) -> tuple[float, 
     position = plan.position - smoothed.position_lag
     speed = step = smoothed.past[smoothed.newest].speed
     u = model.spring * position + model.drag * speed
-    u += model.coulomb * min(max(speed / model.creep, -1.0), 1.0)
     for i in range(max(model.trail_taps, model.inertia_taps)):
         then = smoothed.past[(smoothed.newest - i) % HISTORY]
         if i < model.trail_taps:
@@ -85,4 +87,8 @@ def feed_forward(model: Record, smoothed: Record, plan: Record) -> tuple[float, 
             step -= model.trail[i] * then.acceleration
         if i < model.inertia_taps:
             u += model.inertia[i] * then.acceleration
-    return position, step, u
+    for i in range(model.lag_count):
+        lag = model.lags[i]
+        u = lag.u = u + lag.pole * (lag.u - u) if model.has_begun else u
+    model.has_begun = True
+    return position, step, u + model.coulomb * min(max(speed / model.creep, -1.0), 1.0)

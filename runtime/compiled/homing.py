@@ -35,11 +35,13 @@ HOMING = layout(
     age=int,
     origin=float,  # where this phase began
     first_touch=float,
+    count=float,  # the position at the last tick
+    crept=float,  # counts, since that last changed
     resting_at=float,
     pushed=int,  # ticks at nearly the whole drive, since the shaft last moved
 )
 
-CLEARANCE = 4.0  # counts from a switch, where the slow approach begins
+CLEARANCE = 8.0  # counts from a switch, where the slow approach begins
 _PUSHING = 0.9  # of the most u
 _STILL = 1.5  # counts
 _SWITCH = int(Status.HOME_SWITCH)
@@ -61,6 +63,9 @@ def step_homing(axis: Record, position: float, is_seen: bool) -> int:
     past = way * (position - homing.first_touch)
     has_settled = motion.plan.position == motion.goal.aim and motion.has_settled
 
+    homing.crept = homing.crept + homing.creep / count if position == homing.count else 0.0
+    homing.count = position
+
     following = phase
     if phase == SEEKING and is_home:
         following, homing.first_touch = LEAVING, position
@@ -72,7 +77,8 @@ def step_homing(axis: Record, position: float, is_seen: bool) -> int:
         following = TOUCHING
     elif phase == TOUCHING and is_home and (past > -homing.back_off / 2 or not homing.to_stop):
         following = PARKING
-        axis.datum.zero, axis.datum.is_homed = (position - homing.position) / count, True
+        within = 0.0 if homing.to_stop else way * (min(homing.crept, 1.0) - 0.5)  # the count
+        axis.datum.zero, axis.datum.is_homed = (position - homing.position) / count + within, True
     elif phase == PARKING and has_settled and abs(position - motion.position) < homing.back_off / 2:
         following, homing.ended = IDLE, homing.begun
     elif (
@@ -87,9 +93,8 @@ def step_homing(axis: Record, position: float, is_seen: bool) -> int:
     homing.age += 1
     if following != phase:
         homing.phase, homing.origin, homing.pushed = following, position, 0
-        if is_home and following in (LEAVING, PARKING):  # the plan may have run far ahead
-            motion.plan.position += position - motion.position
-            motion.has_stopped_short = homing.to_stop
+        has_run_ahead = homing.to_stop or way * (motion.position - position) > homing.back_off
+        motion.has_stopped_short = has_run_ahead and following in (LEAVING, PARKING)
     _set_goal(axis, position, has_settled)
     return 0
 

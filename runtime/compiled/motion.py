@@ -41,7 +41,7 @@ MOTION = layout(
     position=float,  # where the shaft should be
     is_anchored=np.bool_,  # the plan is at a speed, and its position is taken from the sensor
     has_settled=np.bool_,  # in rest or at one speed, all the way to y_d
-    has_stopped_short=np.bool_,  # the shaft has, and so the plan must begin again
+    has_stopped_short=np.bool_,  # of the plan, which must begin again from the shaft
     arrival=ARRIVAL,
     smoothed=SMOOTHED,
 )
@@ -104,6 +104,8 @@ def _start(axis: Record, position: float, speed: float) -> None:
     plan.limits = motion.limits
     plan.position, plan.speed, plan.acceleration = 0.0, speed, 0.0
     plan.position = position - speed - feed_forward(model, smoothed, plan)[0]
+    model.has_begun = False
+    feed_forward(model, smoothed, plan)  # so that its lags begin at the u of that motion
     smoothed.steady, motion.arrival.ticks = smoothed.span + HISTORY, 0
     motion.target.is_stale, motion.has_stopped_short = True, False
     motion.position, axis.armed.now.wanted = position, position / axis.settings.count_size

@@ -1,5 +1,6 @@
 """Files as each format's release wrote them. They are never edited, and must always open whole."""
 
+import math
 from pathlib import Path
 
 import pytest
@@ -39,3 +40,10 @@ def test_a_log_holds_all_that_it_takes_to_repeat_its_run(folder):
 def test_an_identified_plant_has_the_motors_gain(folder):
     plant = Plant.load(folder / "fitted.plant.toml").measuring("speed")
     assert float(plant.num(0) / plant.den(0)) == pytest.approx(SPEED_A_VOLT, rel=0.03)
+
+
+def test_a_rig_homes_and_plans_as_its_tables_say(folder):
+    rst, rig = RST.load(folder / "designed.controller.toml"), Rig.load(folder / "moving.rig.toml")
+    assert rig.motion.limits == pytest.approx((math.tau, 2 * math.tau, 800))
+    run = simulate(rst, rig, None, 5, home=True)
+    assert run.trip is None and run.rows.position[-1] == pytest.approx(math.radians(10), abs=0.02)

@@ -30,7 +30,7 @@ def found_home(rst, rig, duration=9):
     """Where the machine's `position = 0.5` truly is, to the count by which it is read."""
     run, _, position = truly(rst, rig, None, duration, home=True)
     assert run.trip is None and run.rows.position[-1] > 0.6
-    return run, (np.floor(position[-1] / COUNT) * COUNT) - run.rows.position[-1] + 0.5
+    return run, (np.round(position[-1] / COUNT) * COUNT) - run.rows.position[-1] + 0.5
 
 
 @pytest.mark.parametrize("rst", [POSITION, SPEED], ids=["position", "speed"])

@@ -80,6 +80,23 @@ def test_so_does_a_seeded_motor(seed):
     assert_is_a_good_move(rst, rig, (-1) ** (seed // 2) * speed * 10 ** random.uniform(-1.5, 0))
 
 
+@pytest.mark.parametrize(
+    "plant",
+    [
+        {"num": [-30], "den": [0.1, 1, 0]},
+        {"num": [30], "den": [0.002, 0.12, 1, 0]},
+        {"num": [3, 30], "den": [0.01, 0.25, 1, 0]},
+        {"num": [30], "den": [1, 0, -9]},
+        {"num": [1], "den": [0.5, 1]},
+    ],
+    ids=["reversed", "two lags", "a slow zero", "unstable", "no integrator"],
+)
+def test_so_does_a_plant_that_is_no_plain_motor(plant):
+    motion = {"speed": 10, "acceleration": 50}
+    rig = Rig(port="sim", supply_voltage=12, counts_per_rev=2048, plant=plant, motion=motion)
+    assert_is_a_good_move(placed(rig.plant, 0.005, 10), rig, 4)
+
+
 def test_at_10_khz_and_100_rad_from_zero_the_move_is_as_good():
     rig = SIM.replace(
         simulation={"initial_position": 100}, counts_per_rev=4096, board={"pwm_frequency": 62_500}
