@@ -14,14 +14,16 @@ PAIR = GEARMOTOR.replace(axes={"x": {}, "y": {"motion": {"acceleration": 15, "je
 
 
 def test_the_shaft_is_there_once_the_wait_says_so_and_again_after_arming_anew():
-    with Loop(POSITION, GEARMOTOR.replace(simulation={"coulomb_friction": 0.5})) as loop:
-        loop.move_to("90 deg")
+    rig = GEARMOTOR.replace(simulation={"coulomb_friction": 0.5})
+    with Loop(POSITION, rig, lockstep=True) as loop:
+        loop.move_to("1e9 rev")
         assert not loop.is_there and not loop.wait_until_there(0.01)
         loop.disarm()
         assert not loop.wait_until_there()
+        loop.move_to(target := loop.latest.y - 1)
         loop.arm()
         assert loop.wait_until_there(60)
-        assert loop.latest.y == pytest.approx(np.pi / 2, abs=3 * COUNT)
+        assert loop.latest.y == pytest.approx(target, abs=3 * COUNT)
 
 
 def test_a_blocked_shaft_is_never_there():
