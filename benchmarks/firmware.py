@@ -24,9 +24,9 @@ _SEVERAL_AXES = (
 )
 
 
-def fastest_encoder(model: str = "uno", period_ms: int = 1, **settings: int) -> int:
-    """The highest rate, in steps of 5,000, up to which nothing is lost and no command is late."""
-    rate = 0
+def fastest_encoder(rate: int, model: str = "uno", period_ms: int = 1, **settings: int) -> int:
+    """The highest rate, in steps of 5,000 up from this one, with nothing lost and nothing late."""
+    rate -= 5000
     while True:
         load = under_load(rate + 5000 + _OFF_BEAT, 1000 // period_ms, model, period_ms, **settings)
         if load.lost_counts or load.miscounts or load.late:
@@ -39,7 +39,7 @@ def several_axes() -> Iterator[Result]:
         load = under_load(
             rate + _OFF_BEAT, 10_000 // period_ms, model, period_ms, axes=axes, baud=baud
         )
-        fastest = fastest_encoder(model, period_ms, axes=axes, baud=baud)
+        fastest = fastest_encoder(rate, model, period_ms, axes=axes, baud=baud)
         yield Result(
             f"Firmware: {axes} axes on the {model.title()} at {1000 // period_ms} Hz, "
             f"with {baud} baud and {rate:,} edges a second each",
@@ -57,7 +57,8 @@ def run() -> Iterator[Result]:
         met=busy.lost_counts == busy.miscounts == 0,
     )
     yield Result(
-        "Firmware: fastest encoder at 1 kHz with no command late", f"{fastest_encoder():,} edges/s"
+        "Firmware: fastest encoder at 1 kHz with no command late",
+        f"{fastest_encoder(60_000):,} edges/s",
     )
     yield Result(
         "Firmware: tick jitter under that load, peak to peak",

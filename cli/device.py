@@ -17,6 +17,7 @@ def command(rig: str, log: str | None, lockstep: bool) -> None:
     """Serve a rig's simulated plant on a pseudo-terminal.
 
     The first line printed is the port's path. One host after another can use it, until Ctrl-C.
+    It has all the axes of the rig, and so has its log.
     """
     from rstloop.firmware_bridge.ports import require_linux
     from rstloop.firmware_bridge.simulator.server import serve_rig

@@ -29,9 +29,9 @@ typedef struct {
   uint16_t compare_registers[PWM_PINS];  // each OCRnx that is in use, then zeros
   uint8_t* memory;
   uint64_t cycle;
-  uint64_t probe_cycle;      // of the probe pin's last change
-  uint64_t line_free_cycle;  // when the last byte that the chip sent will have left it
-  int64_t positions[AXES];   // of the encoders, in edges
+  uint64_t probe_cycle;        // of the probe pin's last change
+  uint64_t line_free_cycle;    // when the last byte that the chip sent will have left it
+  int64_t positions[AXES];     // of the encoders, in edges
   uint16_t compare[PWM_PINS];  // the values in force, which follow those registers
   uint32_t sent_size;
   uint8_t sent[256];
@@ -284,7 +284,9 @@ Halt chip_run(Chip* chip, uint64_t until, bool stop_when_idle) {
       chip->receiving = false;
       chip->uart->flags = 0;
       halt = NEWS;
-    } else if (chip->compare_changed || chip->shared->sent_size == sizeof chip->shared->sent) {
+    } else if (chip->shared->sent_size == sizeof chip->shared->sent) {
+      halt = NEWS;
+    } else if (avr->sreg[S_I] && chip->compare_changed) {
       halt = NEWS;
     } else if (masked && avr->sreg[S_I] && watched_changed(chip)) {
       halt = NEWS;

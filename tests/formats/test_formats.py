@@ -37,6 +37,12 @@ def test_a_log_holds_all_that_it_takes_to_repeat_its_run(folder):
     assert simulate(run.rst, run.rig, run.uc, 1).y == pytest.approx(run.y, abs=run.rig.count_size)
 
 
+def test_a_coupled_rig_keeps_its_parameters_and_its_home_switches(folder):
+    rig = Rig.load(folder / "coupled.rig.toml")
+    assert rig.simulation.parameters == {"stiffness": 400}
+    assert [axis.simulation.home_range for axis in rig.channels] == [(-math.inf, -1), (2, 3)]
+
+
 def test_an_identified_plant_has_the_motors_gain(folder):
     plant = Plant.load(folder / "fitted.plant.toml").measuring("speed")
     assert float(plant.num(0) / plant.den(0)) == pytest.approx(SPEED_A_VOLT, rel=0.03)

@@ -159,7 +159,7 @@ uint32_t us_since_reading() { return micros() - last_tick_us; }
 
 // No tick can come between the caller's plan and this, so no reading ever waits.
 bool stage(const Output& output) {
-  staged = output;
+  for (uint8_t n = 0; n < axes_in_use; ++n) staged.axes[n] = output.axes[n];
   return !hung;
 }
 

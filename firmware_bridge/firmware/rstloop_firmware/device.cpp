@@ -62,7 +62,7 @@ void Device::hear(uint8_t byte) {
 }
 
 bool Device::obey_frame() {
-  wire::Command command = {};
+  wire::Command command;
   wire::Hello hello;
   wire::Configure wishes;
   wire::Arm arm_request;
@@ -124,7 +124,7 @@ void Device::arm() {
   has_run_ = true;
   discarded_ = false;
   ticks_left_ = settings_.watchdog_ticks;
-  schedule_.restart(settings_.io_delay, period_us_);
+  schedule_.restart(settings_.channels, settings_.io_delay, period_us_);
   board::start_clock();
   stage(duties_);
   board::apply_staged();
@@ -196,7 +196,7 @@ void Device::plan_next_tick() {
 }
 
 bool Device::stage(const Duties& duties) {
-  board::Output output = {};
+  board::Output output;
   for (uint8_t n = 0; n < settings_.channels; ++n) output.axes[n] = drives_[n].at(duties.axes[n]);
   return board::stage(output);
 }

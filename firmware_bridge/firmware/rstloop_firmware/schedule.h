@@ -18,7 +18,7 @@ class Schedule {
     Duties duties;
   };
 
-  void restart(uint8_t io_delay, uint32_t period_us);
+  void restart(uint8_t channels, uint8_t io_delay, uint32_t period_us);
 
   // Queue a command, unless it is stale or answers a sample that was not yet taken.
   bool accept(const wire::Command& command, uint32_t us_since_tick);
@@ -33,12 +33,15 @@ class Schedule {
   bool has_begun() const { return has_begun_; }  // whether tick 0 has come
 
  private:
+  bool is_due(const Entry& entry) const { return int16_t(entry.tick - tick_) <= 1; }
   void promote();
+  void make_due(const Entry& entry);
 
   Ring<Entry, DEPTH> waiting_;
   Entry due_;
   bool has_due_ = false;
   bool has_begun_ = false;
+  uint8_t channels_ = 0;
   uint8_t io_delay_ = 0;
   uint16_t period_us_ = 0;  // stops at the largest latency
   uint16_t tick_ = 0;       // of the last sample
