@@ -11,6 +11,8 @@ from rstloop.cli.options import axis_option
 from rstloop.cli.output import examples, json_option, print_json, print_table
 
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from rstloop.design.analysis import Check
 
 against_option = click.option(
@@ -35,7 +37,7 @@ def _frequencies(_context: click.Context, _option: click.Parameter, text: str) -
 @click.command(
     epilog=examples(
         "rstloop check position --rig sim",
-        "rstloop check speed pi --against speed",
+        "rstloop check speed pi",
         "rstloop check uncertain-motor --omega 0.1,1,10",
     )
 )
@@ -61,8 +63,9 @@ def command(
 ) -> None:
     """Tell whether a loop is stable and robust, and by how much.
 
-    Several controllers give one table. The exit status is 1 if any is unstable or not robust,
-    or if a measured response cannot decide that.
+    Several controllers give one table, and one without a plant takes that of the first that has
+    one. The exit status is 1 if any is unstable or not robust, or if a measured response cannot
+    decide that.
     """
     from rstloop.design.files.checking import check_files
 
@@ -78,23 +81,23 @@ def command(
         raise click.exceptions.Exit(1)
 
 
-def show(*checks: Check) -> None:
-    """Print one table, with a column for each check, and end in the verdicts."""
+def show(*checks: Check, notes: Sequence[str] = ()) -> None:
+    """Print the verdicts and any notes, and then one table with a column for each check."""
     from rstloop.design.analysis.summary import column_names, frequency_table, side_by_side
 
+    show_verdicts(*checks)
+    click.echo("\n".join([*notes, ""]))
     names = column_names(checks)
     print_table(["", *names], side_by_side(checks))
     for name, check in zip(names, checks, strict=True):
         if len(check.at.omega):
             click.echo(f"\n{name}:" if name else "")
             print_table(*frequency_table(check))
-    click.echo()
-    show_verdicts(*checks)
 
 
 def show_verdicts(*checks: Check) -> None:
-    from rstloop.design.analysis.summary import assumed, headlines
+    from rstloop.design.analysis.summary import headlines, premises
 
-    for words in dict.fromkeys(filter(None, map(assumed, checks))):
-        click.echo(textwrap.fill(words, 100))
     click.echo("\n".join(headlines(checks)))
+    for words in dict.fromkeys(words for check in checks for words in premises(check)):
+        click.echo(textwrap.fill(words, 100))

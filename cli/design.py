@@ -12,11 +12,7 @@ from rstloop.cli.options import axis_option, writes
 from rstloop.cli.output import examples, json_option, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from collections.abc import Iterable
-
     from rstloop.design import Design
-
-_MOST_SHOWN = 12  # coefficients; a long dead time has hundreds
 
 
 @click.command(
@@ -59,8 +55,8 @@ def command(
             say(f"note: {note}")
         print_json({**_coefficients(design), **checked.to_json(), "notes": design.notes})
     else:
-        _show_design(design)
-        show(checked)
+        show(checked, notes=design.notes)
+        _show_laws(design)
     if output:
         say(f"Wrote {output}.")
     if not checked.passed:
@@ -77,23 +73,9 @@ def _coefficients(design: Design) -> dict[str, Any]:
     return {**in_q, "continuous": {"r": list(law.R), "s": list(law.S), "t": list(law.T)}}
 
 
-def _show_design(design: Design) -> None:
-    if law := design.continuous:
-        _show_law("R(s)·u = T(s)·uc − S(s)·y", law.R, law.S, law.T)
-    if rst := design.rst:
-        timing = f"period {rst.period:g} s, io_delay {rst.io_delay}"
-        _show_law(f"R(q)·u = T(q)·uc − S(q)·y, with {timing}", rst.r, rst.s, rst.t)
-    if design.notes:
-        click.echo("\n".join([*design.notes, ""]))
+def _show_laws(design: Design) -> None:
+    from rstloop.design.problem.design import laws_as_text
 
-
-def _show_law(heading: str, *polynomials: Iterable[float]) -> None:
-    click.echo(heading)
-    rows = []
-    for name, polynomial in zip("RST", polynomials, strict=True):
-        words = [f"{c:.8g}" for c in polynomial]
-        if len(words) > _MOST_SHOWN:
-            words[_MOST_SHOWN - 4 : -2] = [f"… {len(words) - _MOST_SHOWN + 2} more …"]
-        rows.append([f"  {name}", f"[{', '.join(words)}]"])
-    print_table(["", ""], rows)
-    click.echo()
+    for equation, rows in laws_as_text(design).items():
+        click.echo(f"\n{equation}")
+        print_table(["", ""], [[f"  {name}", text] for name, text in rows])

@@ -54,9 +54,10 @@ class AxisEngine:
         self._state, self._axis = state, state[0]
         self._sets = [rst]  # every one that was accepted
         self._last_due_row = 0
+        self._swap_times: list[float] = []
         self._eras = [Era(0, 0, rst.measure, None, Profile())]
         self._openings: dict[int, object] = {}  # by bank, the arrays that its reference points into
-        self._lock = threading.Lock()
+        self._lock = threading.RLock()  # a signal handler may end the log in the midst of a swap
         self._offer_sets = entry_point(doors.offer_sets, state, 0)
         if excited:
             self._offer_excitation = entry_point(doors.offer_excitation, state, 0)
@@ -178,6 +179,7 @@ class AxisEngine:
             if max(due_row, written) < self._last_due_row:
                 raise InputError("a swap at a later time is waiting.", "Give swaps in their order.")
             era = self._era_of(rst, due_row, reference)
+            self._note_swap_times()  # before a bank is used again
             load_swap(self._load(len(self._sets) % BANKS, rst, plant, era), rst, due_row)
             self._plant, self._last_due_row = plant, due_row
             if era is not self._eras[-1]:
@@ -209,6 +211,19 @@ class AxisEngine:
     def sets(self) -> list[RST]:
         """Every set that has been in control, in order."""
         return self._sets[: self._swaps_done + 1]
+
+    @property
+    def swap_times(self) -> tuple[float, ...]:
+        """When each swap began, including one that is still under way."""
+        with self._lock:
+            self._note_swap_times()
+            return tuple(self._swap_times)
+
+    def _note_swap_times(self) -> None:
+        for number in range(len(self._swap_times) + 1, len(self._sets)):
+            if (row := int(self._axis["sets"]["banks"][number % BANKS]["began_row"])) < 0:
+                return
+            self._swap_times.append(round(row * self.period, 12))
 
     @property
     def swapping(self) -> bool:

@@ -36,7 +36,7 @@ def load_swap(bank: Record, rst: RST, due_row: int) -> None:
             "The swap may move the shaft a little. Give the set a faster `ao`.",
         )
     bank["due_row"], bank["shadow_ticks"] = due_row, rst.order + math.ceil(ticks)
-    bank["fade_ticks"] = bank["shadow_ticks"] // 2
+    bank["fade_ticks"], bank["began_row"] = bank["shadow_ticks"] // 2, -1
 
 
 def load_guards(armed: Record, rst: RST, rig: Rig) -> None:

@@ -35,7 +35,7 @@ class Recorder:
         self._lock = threading.Lock()
         self._armings: list[Arming] = []
         self._off_since: float | None = None
-        self._told, self._next_telling = (1, "unknown"), 0.0  # what the side file has
+        self._told, self._next_telling = (1, "unknown", 0), 0.0  # what the side file has
 
     def open(self) -> None:
         self._started = datetime.now(UTC).astimezone().isoformat(timespec="seconds")
@@ -70,7 +70,8 @@ class Recorder:
         self._take_rows()
         count = len(self._armings)
         if count and time.monotonic() > self._next_telling:
-            news = count, self._armings[count - 1].ended
+            swaps = sum(len(axis.sets) + len(axis.swap_times) - 1 for axis in self._engine.axes)
+            news = count, self._armings[count - 1].ended, swaps
             if news != self._told:
                 self._told = news
                 self._tell()
@@ -130,4 +131,5 @@ class Recorder:
             summary = replace(summary, trip=tripped[-1].trip, trip_axis=tripped[-1].trip_axis)
             ended = ended if ended == "unknown" else "tripped"
         sets = [axis.sets for axis in engine.axes]
-        return assemble(table, sets, engine.rig, (summary, self._started, ended), tuple(armings))
+        times, outcome = [axis.swap_times for axis in engine.axes], (summary, self._started, ended)
+        return assemble(table, sets, engine.rig, outcome, tuple(armings), times)

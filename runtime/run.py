@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -17,6 +18,7 @@ from rstloop.files.log import Summary as Summary
 from rstloop.files.schema import convert
 from rstloop.files.text import PathLike
 from rstloop.files.toml import Raw
+from rstloop.markup import for_notebook
 from rstloop.plant import ResponsePlant
 from rstloop.rig import Rig
 from rstloop.rst import RST
@@ -37,7 +39,7 @@ class Sample(NamedTuple):
     lost: bool  # this sample never arrived, and y is interpolated
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Run:
     """A whole run. `rows` has the log's columns, as in `run.rows.position`.
 
@@ -53,6 +55,7 @@ class Run:
     swaps: tuple[RST, ...] = ()
     armings: tuple[Arming, ...] = ()  # if none is given, the whole run is one
     axes: dict[str, Run] = field(default_factory=dict)
+    swap_times: tuple[float, ...] = ()  # when each swap began, even one that the run's end cut off
 
     def __post_init__(self) -> None:
         if not self.armings:
@@ -107,7 +110,10 @@ class Run:
         return [a.t + max(a.samples - 1, 0) * period for a in self.armings if a.trip]
 
     def predicted(self) -> Response | None:
-        """What the first set's own plant says that y and u should be; None if it has no model."""
+        """What the first set's own plant says that y and u should be; None if it has no model.
+
+        It holds up to the first swap, the first pause and the first move of the zero.
+        """
         if self.axes:
             return self.axis().predicted()
         if (
@@ -137,7 +143,8 @@ class Run:
                 raise InputError(f"does not tell of the same axes as the columns of {path}.")
             tables = [file.axes[name] for name in rig.axes or ()] if file.axes else [file]
             sets = [_read_sets(table, beside) for table in tables]
-            return assemble(rows, sets, rig, file.outcome(rows), file.arming)
+            times = [table.swap_times for table in tables]
+            return assemble(rows, sets, rig, file.outcome(rows), file.arming, times)
 
     def save(self, path: PathLike) -> None:
         """Write a new log, and the file beside it."""
@@ -148,6 +155,32 @@ class Run:
             raise file.failure
         save_beside(path, self)
 
+    def __repr__(self) -> str:
+        return f"<Run: {self._outline}>"
+
+    def _repr_html_(self) -> str:
+        told, tripped = self.summary, [arming for arming in self.armings if arming.trip]
+        trips = [
+            trip.problem if (trip := trip_for(a.trip, seconds, a.trip_axis)) else str(a.trip)
+            for a, seconds in zip(tripped, self.trip_times, strict=True)
+        ]
+        rows = [("trip", trip) for trip in trips]
+        for name, axis in (self.axes or {"": self}).items():
+            sets = (f"{x.name or 'unnamed'} ({x.measure})" for x in (axis.rst, *axis.swaps))
+            rows.append((f"controller of {name}" if name else "controller", ", then ".join(sets)))
+        rows += [("period", f"{self.rst.period:g} s"), ("started", self.started)]
+        counts = {"armings": len(self.armings), "late commands": told.late}
+        counts |= {"lost samples": told.lost, "miscounts": told.miscounts}
+        rows += [(label, f"{count:,}") for label, count in counts.items()]
+        rows.append(("columns", ", ".join(self.rows.dtype.names or ())))
+        return for_notebook(f"Run: {self._outline}", (), rows)
+
+    @property
+    def _outline(self) -> str:
+        ended = "ending unknown" if self.ended == "unknown" else self.ended
+        why = f" ({self.summary.trip})" if self.summary.trip else ""
+        return f"{len(self.rows):,} samples in {len(self.rows) * self.rst.period:g} s, {ended}{why}"
+
 
 def assemble(
     rows: log.Rows,
@@ -155,14 +188,17 @@ def assemble(
     rig: Rig,
     outcome: tuple[Summary, str, str],
     armings: tuple[Arming, ...],
+    swap_times: Sequence[tuple[float, ...]] = (),
 ) -> Run:
-    """`sets` has, for each axis, all that were in control."""
-    whole = Run(rows, sets[0][0], rig, *outcome, tuple(sets[0][1:]), armings)
+    """`sets` has, for each axis, all that were in control, and `swap_times` when they came."""
+    times = swap_times or [()] * len(sets)
+    whole = Run(rows, sets[0][0], rig, *outcome, tuple(sets[0][1:]), armings, {}, times[0])
     axes = {
         name: replace(whole, rows=log.rows_of(name, rows), rst=rst, rig=axis, swaps=tuple(swaps))
         for (name, axis), (rst, *swaps) in zip((rig.axes or {}).items(), sets, strict=False)
     }
-    return replace(whole, axes=axes)
+    timed = zip(axes.items(), times, strict=False)
+    return replace(whole, axes={name: replace(run, swap_times=at) for (name, run), at in timed})
 
 
 def save_beside(path: PathLike, run: Run) -> None:
@@ -175,7 +211,7 @@ def save_beside(path: PathLike, run: Run) -> None:
 
 def _sets_as_raw(run: Run) -> Raw:
     first, *swaps = ({"name": rst.name, **rst.to_raw()} for rst in (run.rst, *run.swaps))
-    return {"controller": first, "swap": swaps or None}
+    return {"swap_times": list(run.swap_times) or None, "controller": first, "swap": swaps or None}
 
 
 def _read_sets(sets: log.Sets, beside: Path) -> list[RST]:

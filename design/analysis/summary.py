@@ -7,7 +7,7 @@ from pathlib import PurePath
 
 import numpy as np
 
-from rstloop.design.analysis.check import Check
+from rstloop.design.analysis.assessment import Assessment
 from rstloop.design.analysis.margins import Crossing
 from rstloop.design.analysis.measured import MeasuredLoop
 from rstloop.design.analysis.robustness import Robustness
@@ -19,28 +19,36 @@ Row = tuple[str, str]
 _MOST_OTHERS = 3
 
 
-def side_by_side(checks: Sequence[Check]) -> list[list[str]]:
+def side_by_side(checks: Sequence[Assessment]) -> list[list[str]]:
     """A row for each figure that any of them has: its label, then a cell for each check."""
     columns = [dict(_rows(check)) for check in checks]
     labels = dict.fromkeys(label for c in sorted(columns, key=len, reverse=True) for label in c)
     return [[label, *(column.get(label, "") for column in columns)] for label in labels]
 
 
-def column_names(checks: Sequence[Check]) -> list[str]:
+def column_names(checks: Sequence[Assessment]) -> list[str]:
     """What tells several apart. One alone needs no name."""
     return short_names([check.name for check in checks]) if len(checks) != 1 else [""]
 
 
-def headlines(checks: Sequence[Check]) -> list[str]:
+def headlines(checks: Sequence[Assessment]) -> list[str]:
     pairs = zip(column_names(checks), checks, strict=True)
     return [f"{name}: {check.verdict}" if name else check.verdict for name, check in pairs]
 
 
-def assumed(check: Check) -> str:
-    """What the verdict on a measured plant rests on; nothing for a model."""
-    return " ".join(["Assumed, since a response cannot show it:", *check.assumptions]) * bool(
-        check.assumptions
-    )
+def premises(check: Assessment) -> list[str]:
+    """What the verdict rests on: another's plant, or what a measured one cannot show."""
+    found = []
+    if check.plant_from:
+        own, other = short_names([check.name, check.plant_from])
+        found.append(f"Since {own} has no plant, it is checked against the plant of {other}.")
+    if check.assumptions:
+        found.append(" ".join(["Assumed, since a response cannot show it:", *check.assumptions]))
+    return found
+
+
+def sentence(text: str) -> str:
+    return text[:1].upper() + text[1:]
 
 
 def short_names(names: Sequence[str]) -> list[str]:
@@ -52,7 +60,7 @@ def short_names(names: Sequence[str]) -> list[str]:
     return [f"{stem or 'controller'} ({number})" for number, stem in enumerate(stems, 1)]
 
 
-def frequency_table(check: Check) -> tuple[list[str], list[list[str]]]:
+def frequency_table(check: Assessment) -> tuple[list[str], list[list[str]]]:
     """The header and the rows of `check.at`."""
     at = check.at
     columns = {"rad/s": at.omega, "|S0|": np.abs(at.sensitivity), "|T0|": np.abs(at.complementary)}
@@ -82,12 +90,9 @@ def figure(value: float) -> str:
     return f"{float(f'{value:.3g}'):g}"
 
 
-def _rows(check: Check) -> Iterator[Row]:
+def _rows(check: Assessment) -> Iterator[Row]:
+    """First how safe the loop is, then how it performs and what that costs, and last the detail."""
     found, controller = check.margins, check.loop.controller
-    timing = "in continuous time"
-    if isinstance(controller, RST):
-        timing = f"every {duration(controller.period)}, io_delay {controller.io_delay}"
-    yield "loop", f"{check.loop.model.measure}, {timing}"
     yield "stable", "yes" if found.stable else "UNDECIDED" if check.loop.undecided else "NO"
     yield "modulus margin", f"{found.modulus_margin:.3g} {_at(found.modulus_rad_s)}"
     if isinstance(loop := check.loop, MeasuredLoop):
@@ -95,22 +100,26 @@ def _rows(check: Check) -> Iterator[Row]:
             least, omega = loop.least_margin
             yield "at worst, within the radius", f"{max(least, 0):.3g} {_at(omega)}"
         yield "margins are taken", f"from {figure(loop.span[0])} to {figure(loop.span[1])} rad/s"
-    yield "gain margin", _crossings(found.gain_margins, " dB")
-    yield "phase margin", _crossings(found.phase_margins, "°")
-    yield "delay margin", duration(found.delay_margin_s)
-    if check.steps:
-        yield from _step_rows(check.steps)
-        if math.isfinite(check.ramp_lag_s):
-            yield "y trails a ramp by", duration(check.ramp_lag_s)
-        yield from _effort_rows(check, check.steps)
-    if check.robustness:
-        yield from _robust_rows(check.robustness)
     if worst := check.worst:
         fate = "UNDECIDED" if worst.loop.undecided else "UNSTABLE"
         yield "worst member", str(worst.member)
         yield "its modulus margin", f"{worst.modulus_margin:.3g}" if worst.stable else fate
     if check.robustness:
+        yield from _robust_rows(check.robustness)
+    if check.steps:
+        yield from _step_rows(check.steps)
+        if math.isfinite(check.ramp_lag_s):
+            yield "y trails a ramp by", duration(check.ramp_lag_s)
+        yield from _effort_rows(check, check.steps)
+    yield "gain margin", _crossings(found.gain_margins, " dB")
+    yield "phase margin", _crossings(found.phase_margins, "°")
+    yield "delay margin", duration(found.delay_margin_s)
+    if check.robustness:
         yield from _shrinking_rows(check.robustness)
+    timing = "in continuous time"
+    if isinstance(controller, RST):
+        timing = f"every {duration(controller.period)}, io_delay {controller.io_delay}"
+    yield "loop", f"{check.loop.model.measure}, {timing}"
 
 
 def _at(omega: float) -> str:
@@ -127,12 +136,12 @@ def _crossings(crossings: tuple[Crossing, ...], unit: str) -> str:
 
 def _step_rows(steps: StepFigures) -> Iterator[Row]:
     if not math.isnan(steps.rise_time_s):
-        limited = math.isfinite(steps.bandwidth_rad_s)
-        yield "bandwidth", f"{figure(steps.bandwidth_rad_s)} rad/s" if limited else "unlimited"
+        yield "overshoot", f"{steps.overshoot_percent:.1f}%"
         yield "rise time, 10 to 90%", duration(steps.rise_time_s)
         settles = math.isfinite(steps.settling_time_s)
         yield "settling time, 2%", duration(steps.settling_time_s) if settles else "very long"
-        yield "overshoot", f"{steps.overshoot_percent:.1f}%"
+        limited = math.isfinite(steps.bandwidth_rad_s)
+        yield "bandwidth", f"{figure(steps.bandwidth_rad_s)} rad/s" if limited else "unlimited"
     error = 100 * (1 - steps.static_gain)
     yield "static error", f"{figure(error)}%" if abs(error) > 1e-6 else "none"
     stays = abs(steps.load_static_error) > 1e-9 * steps.load_peak
@@ -140,7 +149,7 @@ def _step_rows(steps: StepFigures) -> Iterator[Row]:
     yield "a unit load moves y by", f"{figure(steps.load_peak)}, and {end}"
 
 
-def _effort_rows(check: Check, steps: StepFigures) -> Iterator[Row]:
+def _effort_rows(check: Assessment, steps: StepFigures) -> Iterator[Row]:
     counted = not math.isnan(steps.u_per_sensor_unit)
     if check.rig is None:
         yield "a unit step takes u to", figure(max(steps.u_extremes, key=abs))

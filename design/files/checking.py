@@ -1,6 +1,7 @@
 """Checking controllers by the names of their files, as the commands do."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from rstloop.design.analysis.check import Check, check_against
@@ -24,13 +25,25 @@ def check_files(
     omega: Sequence[float] = (),
     axis: str | None = None,
 ) -> list[Check]:
+    """With no `against`, a controller that has no plant takes the first that another has."""
     if axis is not None and rig is None:
         raise InputError("--axis chooses an axis of a rig.", "Give --rig too.")
     machine = None if rig is None else Rig.load(rig).axis(axis)
-    return [
-        check_against(x, x if against is None else _family_in(against, x), machine, omega)
-        for x in map(load_design, names)
-    ]
+    designs = list(map(load_design, names))
+    lender = next(filter(_has_plant, designs), None)
+
+    def checked(design: Design) -> Check:
+        if against is not None:
+            return check_against(design, _family_in(against, design), machine, omega)
+        if _has_plant(design) or lender is None:
+            return check_against(design, design, machine, omega)
+        return replace(check_against(design, lender, machine, omega), plant_from=lender.name)
+
+    return list(map(checked, designs))
+
+
+def _has_plant(design: Design) -> bool:
+    return bool(design.plant or (design.rst and design.rst.plant))
 
 
 def _family_in(name: PathLike, checked: Design) -> Design:

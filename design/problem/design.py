@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from rstloop.algebra.poly import Poly
 from rstloop.files.text import PathLike
 from rstloop.files.toml import Raw, write_toml
+from rstloop.markup import for_notebook
 from rstloop.plant import Plant, ResponsePlant
 from rstloop.rst import RST
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 _HEADING = """\
 A continuous rstloop controller: R(s)·u = T(s)·uc − S(s)·y, in descending powers of s.
 It can be checked. To run it, give its design a period."""
+_MOST_SHOWN = 12  # coefficients; a long dead time has hundreds
 
 
 @dataclass(frozen=True)
@@ -30,7 +32,7 @@ class ContinuousRST:
     T: Poly
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Design:
     """A controller with what is known of its plant. At least one of its two forms is there."""
 
@@ -53,6 +55,39 @@ class Design:
             write_toml(
                 path, {"plant": self.plant and self.plant.to_raw(), **extras(self)}, _HEADING
             )
+
+    def __repr__(self) -> str:
+        return f"<Design {self.name!r}: {self._outline}>"
+
+    def _repr_html_(self) -> str:
+        rows = [(key, str(wish)) for key, wish in (self.wishes or {}).items()]
+        for equation, polynomials in laws_as_text(self).items():
+            rows += [("law", equation), *polynomials]
+        return for_notebook(f"{self.name or 'Design'}: {self._outline}", self.notes, rows)
+
+    @property
+    def _outline(self) -> str:
+        if rst := self.rst:
+            return f"{rst.measure} control of order {rst.order}, every {rst.period:g} s"
+        return "continuous control, with no period"
+
+
+def laws_as_text(design: Design) -> dict[str, list[tuple[str, str]]]:
+    """Under the equation of each form that it has, R, S and T to eight digits."""
+    laws: dict[str, tuple[Iterable[float], ...]] = {}
+    if law := design.continuous:
+        laws["R(s)·u = T(s)·uc − S(s)·y"] = law.R, law.S, law.T
+    if rst := design.rst:
+        timing = f"period {rst.period:g} s, io_delay {rst.io_delay}"
+        laws[f"R(q)·u = T(q)·uc − S(q)·y, with {timing}"] = rst.r, rst.s, rst.t
+    return {key: list(zip("RST", map(_listed, law), strict=True)) for key, law in laws.items()}
+
+
+def _listed(polynomial: Iterable[float]) -> str:
+    words = [f"{c:.8g}" for c in polynomial]
+    if len(words) > _MOST_SHOWN:
+        words[_MOST_SHOWN - 4 : -2] = [f"… {len(words) - _MOST_SHOWN + 2} more …"]
+    return f"[{', '.join(words)}]"
 
 
 def extras(design: Design) -> Raw:

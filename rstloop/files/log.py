@@ -212,6 +212,7 @@ class Sets(Table, frozen=True, kw_only=True, forbid_unknown_fields=False):
 
     controller: Raw | None = None  # as in a controller file, with a `name` too
     swap: tuple[Raw, ...] = ()
+    swap_times: tuple[float, ...] = ()  # when each began; an older log has none
 
 
 class SideFile(Sets, frozen=True, kw_only=True, forbid_unknown_fields=False):

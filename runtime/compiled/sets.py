@@ -19,6 +19,7 @@ BANKS = 64
 
 BANK = layout(
     due_row=int,
+    began_row=int,  # at which its swap really began; −1 until then
     shadow_ticks=int,
     fade_ticks=int,
     expectation=EXPECTATION,
@@ -62,6 +63,8 @@ def choose_sets(sets: Record, row: int, is_first: bool) -> Record:
     while True:
         waiting = load_acquire(sets, "offered") > sets.active
         sets.is_swapping = waiting and row >= next_bank(sets).due_row
+        if sets.is_swapping and next_bank(sets).began_row < 0:
+            next_bank(sets).began_row = row
         if not (is_first and sets.is_swapping):
             break
         store_release(sets, "active", sets.active + 1)

@@ -63,7 +63,19 @@ def test_several_controllers_give_one_table_and_the_worst_status(cli, tmp_path):
     names = [controller(tmp_path, [1], [s], name=f"{s}.toml") for s in (2, 30)]
     lines = cli("check", *names, status=1).stdout.splitlines()
     assert ["stable", "yes", "NO"] in map(str.split, lines)
-    assert lines[-1].startswith("30: Unstable")
+    assert lines[0].startswith("2: Stable") and lines[1].startswith("30: Unstable")
+
+
+def test_a_controller_with_no_plant_borrows_one_and_says_whose(cli):
+    assert "against the plant of speed." in cli("check", "pi", "speed").stdout
+    _, borrowed = cli("check", "speed", "pi", "--json").json["controllers"]
+    assert "speed" in borrowed.pop("plant_from")
+    assert borrowed == cli("check", "pi", "--against", "speed", "--json").json
+
+
+def test_design_leads_with_its_verdict_and_ends_in_its_coefficients(cli):
+    lines = cli("design", "position").stdout.splitlines()
+    assert lines[0].startswith("Stable") and lines[-1].split()[0] == "T"
 
 
 @pytest.mark.parametrize("omega", ["fast", "-1", "nan", "1e5"])

@@ -3,6 +3,7 @@
 import math
 import subprocess
 import sys
+from functools import cache
 
 import numpy as np
 import pytest
@@ -26,6 +27,7 @@ def signals(jumps, seconds, damping=0.5, gain=1.0):
     return t, target, gain * sum(size * unit_step(t - at, damping) for at, size in jumps.items())
 
 
+@cache
 def theory(damping):
     t = np.arange(0, 5, 1e-5)
     y = unit_step(t, damping)

@@ -30,7 +30,7 @@ _MOST_RESPONSES = 8
 def verdicts(checks: Sequence[Check]) -> Iterator[Html]:
     for headline, check in zip(summary.headlines(checks), checks, strict=True):
         yield banner(
-            _grade(check), headline, (*check.cautions, *check.notes, summary.assumed(check))
+            _grade(check), headline, (*check.cautions, *check.notes, *summary.premises(check))
         )
 
 
