@@ -13,9 +13,16 @@ import numpy as np
 from rstloop.runtime.compiled.jit import Record, compiled, layout
 
 LIMITS = layout(speed=float, acceleration=float, jerk=float)  # no jerk is above 2·acceleration
-PLAN = layout(limits=LIMITS, position=float, speed=float, acceleration=float)
+PLAN = layout(
+    limits=LIMITS,
+    position=float,
+    speed=float,
+    acceleration=float,
+    jerk=float,  # these two give the next tick's first guesses
+    slope=float,  # of the stop's end, against the acceleration
+)
 
-_MOST_TRIES = 40  # three or four are usual
+_MOST_TRIES = 40  # one is usual in a move, and three on a path
 _NOTHING, _ROUNDING = 1e-7, 1e-15  # of one tick's jerk, and of a position
 
 
@@ -61,18 +68,18 @@ def step_plan(plan: Record, aim: float, slowest: float, fastest: float) -> float
         plan.position, plan.speed, plan.acceleration = aim, 0.0, 0.0
         return 0.0
 
-    # The end of the stop rises with the acceleration, in straight pieces: regula falsi finds it.
-    a, past, tries, over, under, side = high, -gap, 0, 0.0, 0.0, 0
-    while math.isfinite(gap) and tries < _MOST_TRIES:
+    # The end of the stop rises with the acceleration, in straight pieces: secants find the place.
+    guess, past, below, above = a + plan.jerk, -gap, -math.inf, math.inf
+    a = high if gap > 0 else low
+    for tries in range(_MOST_TRIES if math.isfinite(gap) else 0):
+        last, last_past, a = a, past, min(max(guess, low), high)
         past = v + a + braking_distance(limits, v + a, a) - gap
-        tries += 1
-        if abs(past) <= near or (tries == 1 and past < 0) or (tries == 2 and past > 0):
+        if abs(past) <= near or a == (low if past > 0 else high) or (tries and a == last):
             break
-        if past > 0:
-            high, over, under, side = a, past, under / (2 if side > 0 else 1), 1
-        else:
-            low, under, over, side = a, past, over / (2 if side < 0 else 1), -1
-        a = low if tries == 1 else low + (high - low) * under / (under - over)
-    a = low if gap == -math.inf else a
+        below, above = (below, a) if past > 0 else (a, above)
+        plan.slope = (past - last_past) / (a - last) if tries else plan.slope
+        guess = a - past / max(plan.slope, 1.0)
+        guess = guess if below < guess < above else (max(below, low) + min(above, high)) / 2
+    plan.jerk = a - plan.acceleration
     plan.position, plan.speed, plan.acceleration = plan.position + (v + a), v + a, a
     return float(-past)
