@@ -53,13 +53,14 @@ def load_motion(axis: Record, rig: Rig, settings: MotionSettings, period: float)
     motion["sees_a_moving_start"] = rig.board.sensor == "encoder" and not rig.simulation.noise
     # A shaft that hunts by a count must not leave the travel.
     low, high = rig.guards.travel_limits
-    margin = min(QUANTUM * count, (high - low) / 2)
+    margin = min(max(QUANTUM * count, settings.position_tolerance or 0), (high - low) / 2)
     motion["goal"]["low"], motion["goal"]["high"] = low + margin, high - margin
     motion["target"]["live_spacing"] = _LIVE_SPACING / period
     path, arrival = motion["target"]["path"], motion["arrival"]
     path["longest_interval"] = max(LONGEST_INTERVAL / period, 1.5)
     path["near"] = _PATH_ENDS * min(count, motion["limits"]["acceleration"])
     arrival["tolerance"] = settings.position_tolerance or QUANTUM * count
+    arrival["margin"] = margin
     arrival["dwell_ticks"] = max(round(_DWELL / period), _FEWEST_DWELL_TICKS)
     order, beat = np.zeros(1, ORDER)[0], np.zeros(1, BEAT)[0]
     motion["entry"] = code_address(step_motion, axis, order, beat, axis["rows"][0], 0.0, 0.0)

@@ -25,6 +25,7 @@ from rstloop.runtime.compiled.targets import GOAL, TARGET, aim_at_target
 
 ARRIVAL = layout(
     tolerance=float,
+    margin=float,  # that the plan keeps from the ends of the travel
     dwell_ticks=int,
     ticks=int,  # for which the shaft has kept within the tolerance
     drift=float,  # of a speed loop in that time
@@ -139,7 +140,7 @@ def _judge_arrival(axis: Record, error: float, slip: float) -> None:
     of_speed = axis.settings.measures_speed
     reached = motion.plan.speed if of_speed else motion.plan.position
     has_ended = motion.has_settled and target.is_final and (of_speed or not motion.plan.speed)
-    margin = 0.0 if of_speed else QUANTUM * axis.settings.count_size  # kept from the travel's ends
+    margin = 0.0 if of_speed else arrival.margin
     is_reached = abs(reached - target.value) <= margin + 1e-9 * (margin + abs(target.value))
     arrival.drift = arrival.drift + slip if of_speed and arrival.ticks else 0.0
     tolerance = arrival.tolerance + active_bank(axis.sets).friction.hold_band

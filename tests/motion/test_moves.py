@@ -207,6 +207,12 @@ def test_no_reference_takes_the_shaft_past_its_travel(rst, reference):
     assert 5 - 5 * COUNT < position.max() <= 5 and -3 <= position.min() < -3 + 5 * COUNT
 
 
+def test_a_tolerance_leaves_a_poor_model_room_at_the_end_of_the_travel():
+    rig = with_motor(GEARMOTOR, gear_ratio=1.25).replace(guards={"travel": [-3, 5]})
+    assert simulate(POSITION, rig, 9, 2).trip.reason == "travel"
+    assert simulate(POSITION, rig.replace(motion={"tolerance": "10 deg"}), 9, 2).trip is None
+
+
 def test_a_new_target_in_mid_move_turns_the_plan_round_within_its_limits():
     run, y, _ = truly(POSITION, GEARMOTOR, Profile.step(-1, at=0.3, initial=6), 2)
     assert run.uc.max() == pytest.approx(2.4, abs=0.01)  # 0.8 to reach 8 rad/s, 0.8 on, 0.8 to stop
