@@ -1,8 +1,11 @@
 """What the benchmarks share. Each is a module here whose `run()` yields its results."""
 
+import multiprocessing
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 
 @dataclass(frozen=True)
@@ -14,6 +17,12 @@ class Result:
     peer: str = ""
     target: str = ""
     met: bool | None = None  # None where there is only something to report
+
+
+def in_parallel(work: Callable[..., Any], *arguments: Iterable[Any]) -> Iterator[Any]:
+    """`map`, on every core: for long campaigns that time nothing."""
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        yield from pool.map(work, *arguments)
 
 
 def best_time(work: Callable[[], object], repeats: int = 5) -> float:

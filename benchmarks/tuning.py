@@ -15,7 +15,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Result
+from benchmarks.harness import Result, in_parallel
 from rstloop import RST, ContinuousPlant, Rig
 from rstloop.design import PID
 from rstloop.design.analysis.check import check
@@ -173,9 +173,19 @@ def relay_pid(motor: Motor, like: RST) -> PID:
 
 
 def outcomes() -> Iterator[Outcome]:
-    for motor in [*map(seeded_motor, range(MOTORS)), uno_motor()]:
-        for measure in MEASURES:
-            yield outcome(motor, measure)
+    loops = [(seed, measure) for seed in [*range(MOTORS), None] for measure in MEASURES]
+    found = in_parallel(_figures, *zip(*loops, strict=True))
+    for (seed, measure), figures in zip(loops, found, strict=True):
+        yield Outcome(_motor(seed), measure, *figures)
+
+
+def _motor(seed: int | None) -> Motor:
+    return uno_motor() if seed is None else seeded_motor(seed)
+
+
+def _figures(seed: int | None, measure: Measure) -> tuple[float, Score, dict[str, Score]]:
+    found = outcome(_motor(seed), measure)
+    return found.motor_time, found.ours, found.rivals
 
 
 def run() -> Iterator[Result]:

@@ -14,7 +14,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.harness import Result
+from benchmarks.harness import Result, in_parallel
 from benchmarks.least_error import characteristic, least_error, load_error, sampled
 from benchmarks.measuring import true_margin
 from rstloop import RST, ContinuousPlant, Rig
@@ -114,7 +114,7 @@ def attempt(seed: int) -> Score:
 
 
 def run() -> Iterator[Result]:
-    scores = [attempt(seed) for seed in range(MACHINES)]
+    scores = list(in_parallel(attempt, range(MACHINES)))
     where = f"Tune {MACHINES} belts and arms"
     margin, miss = min(x.margin for x in scores), float(np.max([x.miss for x in scores]))
     excess, seconds = [x.excess for x in scores if x.excess > 0], max(x.motor_time for x in scores)

@@ -199,3 +199,9 @@ def test_the_command_asks_first_and_writes_the_response_the_plot_and_the_log(cli
     assert told["modulus_margin"] == pytest.approx(told["designed_modulus_margin"], rel=0.05)
     assert (tmp_path / "r-measuring" / "response.png").read_bytes()[1:4] == b"PNG"
     assert Run.load(tmp_path / "r-measuring" / "run.csv").rows.excitation.any()
+
+
+@pytest.mark.parametrize(("rst", "travel"), [(None, 1), (LEAD, 3)], ids=["open", "position"])
+def test_a_wide_dead_zone_is_made_up_for_within_a_travel(rst, travel):
+    rig = motor(simulation={"dead_zone": 2.0}, guards={"travel": [-travel, travel]})
+    assert_honest(measured(rig, rst), within=0.15)

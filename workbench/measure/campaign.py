@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from rstloop.runtime.loop import Loop
 from rstloop.workbench.experiment import Bench, Rows
 from rstloop.workbench.measure.burst import Burst
+from rstloop.workbench.measure.dead_zone import dead_zone_in
 from rstloop.workbench.measure.estimation import depends_on_level, rings
 from rstloop.workbench.measure.levels import Allowance, refined, shaped
 from rstloop.workbench.measure.multisine import Multisine
@@ -27,12 +29,14 @@ _APART = 1.7  # the least ratio of the full level to the gentle one
 _PROBE, _PILOT = (0.25, 0.1, 16), (1.0, 0.03, 32)
 _SPACING, _FEWEST_TICKS = 0.04, 64
 _FIRST_LEVEL = 0.003  # the rms of the first burst, as a share of u's allowance
-_MOST_PROBES = 12
-_GROWTH, _BLIND_GROWTH = 3.0, 1.8  # from burst to burst; the second while a tight rig shows nothing
+_MOST_PROBES, _FIRST_SEED = 24, 12
+_GROWTH, _BLIND_GROWTH = 3.0, 1.3  # from burst to burst; the second while a tight rig shows nothing
 _STROKE, _STROKE_COUNTS = 0.3, 100  # the swing of a position loop with no travel: rad, or counts
 _FREE_STROKES = 10  # as many, if its plant is a shaft that turns freely
 _FEW_COUNTS, _MANY_COUNTS = 3.0, 8.0  # an rms motion that the sensor shows poorly, and well
 _BREAKAWAY = 0.15  # of the reach: the u that stiction may let go of, with a margin
+_LEAST_DEAD_ZONE = 0.03  # of the reach
+_LAST_BURSTS, _LEAST_LEFT = 4, 0.02  # that show a dead zone; the share of u that passes it
 _REST_MARGIN = 4.0
 
 
@@ -45,6 +49,8 @@ class Campaign:
         self._holds = bool(loop.rst.S) and loop.rst.measure == "position"
         self._free_speed = free_speed(loop.rst, bench.rig) if self._holds else None
         self._played: list[Burst] = []
+        self._still = 0.0  # the most u that has moved nothing
+        self.dead_zone = 0.0  # of the drive, which the excitation makes up for
         self.is_turning = self._moves_well = False
         self._stand(bench.idle(loop, max(0.4, 16 * loop.rst.period)))
         scatter = np.std(np.diff(self._steady.position, 3)) / math.sqrt(20)
@@ -95,6 +101,8 @@ class Campaign:
         u, resolution = float(self._steady.u.mean()), 5 * self.noise
         free = self._moves_well and not self._rst.S
         allowed = Allowance.on(self._bench, u, self.speed, stroke, resolution, free=free)
+        if self._rst.S:  # the oscillation guard judges u with what makes up for the dead zone
+            allowed = replace(allowed, u=max(allowed.u - self.dead_zone, allowed.u / 3))
         if allowed.position < 2 * resolution:
             raise NotMeasured(
                 f"the shaft is at {self._bench.position:.4g}, with no room to move both ways "
@@ -118,7 +126,9 @@ class Campaign:
         """The burst, and by how much the next may be stronger."""
         allowed = self._allowed()
         values = sines.burst(seed, returning=not self._rst.S and not self.is_turning)
-        rows = self._bench.excite(self._loop, values, self._longest_rest(sines))
+        added = values + self.dead_zone * np.sign(values)
+        rows = self._bench.excite(self._loop, added, self._longest_rest(sines))
+        rows.excitation = values
         self._played.append(burst := Burst(sines, rows, self._rst))
         self._steady = rows
         return burst, 1 / max(allowed.usage(burst), self._allowed().usage(burst), 1e-9)
@@ -140,11 +150,39 @@ class Campaign:
         is_tight = self._rig.guards.travel or self._rig.guards.max_speed
         for seed in range(_MOST_PROBES):
             burst, room = self._play(sines, seed)
+            if self._allows_for_dead_zone(burst):
+                sines = sines.times(max(self._played[-1].level / burst.level, _LEAST_LEFT))
+                continue
             if room < 2:
                 break
-            is_blind = is_tight and burst.motion < self.noise and room < 30
+            # Just past the u that moved nothing, the motion grows much faster than the level.
+            is_near = self._still > _LEAST_DEAD_ZONE * abs(self._bench.reach) and not self.dead_zone
+            is_blind = is_tight and (is_near or (burst.motion < self.noise and room < 30))
             sines = sines.times(min(room, _BLIND_GROWTH if is_blind else _GROWTH))
         return burst
+
+    def _allows_for_dead_zone(self, burst: Burst) -> bool:
+        """Whether a dead zone has just been found. Each later probe makes its size more exact.
+
+        Within a travel it would distort the bursts, and make the shaft drift.
+        """
+        count, own = 5 * self.noise, self._loop.rst
+        if np.ptp(burst.rows.position) < count and not self.dead_zone:
+            self._still = float(np.abs(burst.rows.u).max())
+        if (
+            not self._rig.guards.travel
+            or own.friction.dead_zone
+            or self._still < _LEAST_DEAD_ZONE * abs(self._bench.reach)
+            or np.ptp(burst.rows.position) < _MANY_COUNTS * count
+        ):
+            return False
+        rows = self._loop.as_run().rows[-_LAST_BURSTS * len(burst.rows) :].view(np.recarray)
+        if not (size := dead_zone_in(rows, self.dead_zone or self._still)):
+            return False
+        is_new, self.dead_zone = not self.dead_zone, size
+        self._rst = own.replace(friction={"dead_zone": size})
+        self._played = [Burst(burst.multisine, burst.rows, self._rst)]
+        return is_new
 
     def _pilot(self, known: Burst) -> Burst:
         """A first look at the response: at half of the level, and then the same at all of it."""
@@ -177,7 +215,7 @@ class Campaign:
     def _measure(self, sines: Multisine) -> tuple[list[Burst], Burst]:
         """The first burst is the gentle one, unless it leaves too little room. Then the last is."""
         self._say(f"Measuring at {len(sines.omega)} frequencies...\n  A gentle burst")
-        first, room = self._play(sines.times(0.5), _MOST_PROBES)
+        first, room = self._play(sines.times(0.5), _FIRST_SEED)
         sines, count = first.multisine.times(min(room, _GROWTH)), _BURSTS - 1
         if rings(first, self.noise):
             sines, count = sines.patient(), count - 1
@@ -187,7 +225,7 @@ class Campaign:
             weakest = min(sines.size, *(burst.multisine.size for burst in bursts), math.inf)
             if number == count and weakest < _APART * first.multisine.size:
                 return bursts, self._play(sines.times(0.5 * weakest / sines.size), 0)[0]
-            burst, room = self._play(sines, _MOST_PROBES + number)
+            burst, room = self._play(sines, _FIRST_SEED + number)
             bursts.append(burst)
             sines = sines.times(min(max(room, 0.5), 1))
         return bursts, first

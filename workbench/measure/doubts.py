@@ -79,6 +79,15 @@ def missed_speed(wanted: float | None, speed: float) -> Iterator[tuple[str, str]
         )
 
 
+def left_out(dead_zone: float) -> Iterator[tuple[str, str]]:
+    if dead_zone:
+        yield (
+            f"the drive has a dead zone of {dead_zone:.3g}, which the response and any margins "
+            "leave out.",
+            "Let the controller make up for it, with dead_zone under its [friction].",
+        )
+
+
 def _counts_down(found: Estimate, omega: Floats) -> bool:
     """Whether the lowest frequencies lag half a turn more than their slope explains.
 

@@ -32,6 +32,7 @@ _APART = 1.5, 2.5  # the least and the most ratio of those levels
 _CYCLE = 3.0, (0.4, 1.6)  # periods of the crossover, and the least and the most seconds
 _SPACING, _FEWEST_TICKS = 0.07, 48
 _HIGHEST = 25.0  # times the crossover
+_NEAR_THE_LEAST = 1.15
 _POOL = 5  # neighbouring frequencies
 
 
@@ -91,6 +92,10 @@ def _judged(omega: Floats, expected: Complexes, ratio: Complexes, radius: Floats
     )
     distance, doubt = np.abs(1 + expected * mean), np.abs(expected) / np.sqrt(total)
     most = np.abs(1 + expected * ratio) + np.abs(expected) * radius
-    nearest, surest = int(np.argmin(distance + doubt / 2)), int(np.argmin(most))
+    # Look where the model has its least margin, and wherever the loop surely has less than that.
+    planned = np.abs(1 + expected)
+    matters = (planned < _NEAR_THE_LEAST * planned.min()) | (distance + doubt < planned.min())
+    nearest = int(np.argmin(np.where(matters, distance + doubt / 2, np.inf)))
+    surest = int(np.argmin(most))
     figures = distance[nearest], doubt[nearest], most[surest], omega[surest]
     return MeasuredMargin(*map(float, figures))

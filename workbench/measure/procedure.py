@@ -18,7 +18,7 @@ from rstloop.units import Measure, quantity
 from rstloop.workbench.experiment import Bench, new_folder, open_loop, trips_explained
 from rstloop.workbench.link_survey import survey_link
 from rstloop.workbench.measure.campaign import Campaign, Progress
-from rstloop.workbench.measure.doubts import doubts, missed_speed, refuse_unusable
+from rstloop.workbench.measure.doubts import doubts, left_out, missed_speed, refuse_unusable
 from rstloop.workbench.measure.estimation import estimate
 from rstloop.workbench.measure.figure import plot_measurement
 from rstloop.workbench.measure.loop import judge_loop, with_unstable_poles
@@ -69,6 +69,7 @@ def measure(
         plant = with_unstable_poles(plant, controller)
         closed = judge_loop(plant, controller, found.sensitivity)
     problems = [*doubts(found, bursts, rig, closed), *missed_speed(_speed(speed), campaign.speed)]
+    problems += left_out(campaign.dead_zone)
     for problem, remedy in problems:
         warn(problem, remedy)
     seconds = len(run.rows) * rst.period + (0 if controller else _SURVEY_SECONDS)

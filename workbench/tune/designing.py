@@ -14,7 +14,9 @@ from rstloop.workbench.timing import Timing
 from rstloop.workbench.tune.modelling import MotorModel
 from rstloop.workbench.tune.result import NotTuned
 
-WORST_MARGIN = 0.45  # the modulus margin that every corner of the uncertainty keeps
+# Modulus margins: the model's, and that of every corner of the uncertainty. The optimal loop is at
+# its margin over a wide band, so any error of the model takes some of it.
+_MARGIN, _WORST_MARGIN = 0.53, 0.47
 
 _MORE_GAIN, _MORE_LAG, _LESS_RIPPLE = 1.25, 0.3, 4.0  # at each backing off; the lag is in rad
 
@@ -29,7 +31,9 @@ def design_for(
 ) -> Design:
     """Disks about a resonance that moves are far too large, so a belt goes by the members."""
     drive = Rig(u_limits=rig.limits, counts_per_unit=1 / motor.resolution)
-    wishes = Optimal(rig=drive, ripple=ripple, worst_margin=WORST_MARGIN, command_ratio=1.0)
+    wishes = Optimal(
+        rig=drive, ripple=ripple, margin=_MARGIN, worst_margin=_WORST_MARGIN, command_ratio=1.0
+    )
     family = replace(uncertainty, test="members") if motor.resonance else uncertainty
     plant = motor.linear.plant.measuring(measure)
     try:

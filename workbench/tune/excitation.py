@@ -17,9 +17,10 @@ from rstloop.workbench.experiment import Bench, Rows, doublet, open_loop
 from rstloop.workbench.timing import Timing
 from rstloop.workbench.tune.holding import holder, pace_for, tether
 from rstloop.workbench.tune.probing import Probe
-from rstloop.workbench.tune.span import Span
+from rstloop.workbench.tune.span import Span, ramp
 
 _WIDTHS = (1, 0.12, 0.5, 0.05, 0.25)  # of the proven one; the short ones show what is fast
+_COASTING = (1, 0, -1, -1, 0, 1)  # only then does a bridge's loss differ from a dead zone
 _SECONDS = (4.0, 10.0)
 _STROKE = 2.0  # time constants of a doublet's quarter, after which more shows nothing new
 _LONGEST_HOP = 0.016  # seconds
@@ -70,7 +71,10 @@ def _both_ways(found: Probe, period: float, ticks: int) -> Floats:
     ]
     shortest = max(min(int(min(widths) / period), ticks // 12), 1)
     hops = _hops(levels, 8 * shortest, period)
-    shapes = [np.append(doublet(1, shortest), doublet(-1, shortest)) * hops] + [
+    shapes = [
+        np.append(doublet(1, shortest), doublet(-1, shortest)) * hops,
+        np.repeat(_COASTING, max(shortest // 2, 1)) * max(levels),
+    ] + [
         doublet(pulse.level, max(min(int(share * width / period), ticks // 16), 1))
         for share in (1, 0.5)
         for pulse, width in zip(found.pulses, widths, strict=False)
@@ -126,7 +130,3 @@ def _hops(levels: list[float], ticks: int, period: float) -> Floats:
     """To and fro between two levels, at random times that are the same in every run."""
     holds = np.random.default_rng(0).integers(1, max(round(_LONGEST_HOP / period), 4) + 1, ticks)
     return np.repeat(np.resize(levels, ticks), holds)[:ticks]
-
-
-def ramp(start: float, end: float, step: float) -> Floats:
-    return np.linspace(start, end, math.ceil(abs(end - start) / step) + 1)

@@ -20,6 +20,10 @@ from rstloop.workbench.tune.stiction import compensated
 from rstloop.workbench.tune.verification import Cure, Trial, Verification
 
 TRIES = 4
+_NEGLIGIBLE = 0.015  # an overshoot that is not worth a longer lag
+# Over the crossover. Whether a step down ends while the motor coasts goes by its size and by the
+# counts, so the few steps of a rehearsal cannot show that it never does.
+_LAG_FOR_A_BRIDGE = 5.0
 _MOST_LAGS = 6  # each twice as long as the last
 
 Progress = Callable[[str], object]
@@ -91,16 +95,20 @@ class Prover:
     def _rehearsed(self, rst: RST, trial: Trial) -> Trial:
         """With the least lag on the command that leaves the model half of the allowed overshoot."""
         bench, tried = self.bench, []
+        if self.measure == "speed" and self.motor.losses.bridge:
+            least = _LAG_FOR_A_BRIDGE / trial.checked.margins.crossover_rad_s
+            trial = replace(trial, command_lag=max(trial.command_lag, least))
         for _ in range(_MOST_LAGS):
             steps = trial.steps(bench.position)
             start = steps.levels[0] if self.measure == "position" else bench.position
             lagged = with_command_lag(rst, trial.command_lag)
             rows = rehearse(lagged, self.motor, bench.rig, steps, start)
-            tried.append((steps.overshoot(rows, rst.friction.hold_band), trial))
+            tried.append((steps.exact_overshoot(rows, rst.friction.hold_band), trial))
             if tried[-1][0] < MOST_OVERSHOOT[self.measure] / 2:
                 break
             trial = replace(trial, command_lag=_longer(trial.command_lag, trial.checked))
-        return min(tried, key=lambda pair: pair[0])[1]
+        least = min(overshoot for overshoot, _ in tried)
+        return next(trial for overshoot, trial in tried if overshoot <= least + _NEGLIGIBLE)
 
 
 def _longer(lag: float, checked: Check) -> float:

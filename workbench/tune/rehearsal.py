@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from rstloop.algebra.poly import Poly
+from rstloop.files.log import DEVICE_COLUMNS
 from rstloop.hil_tests.in_process import simulate
 from rstloop.rig import Rig
 from rstloop.rst import RST
@@ -21,9 +22,15 @@ MOST_OVERSHOOT = {"speed": 0.08, "position": 0.12}  # of a step
 
 
 def rehearse(rst: RST, motor: MotorModel, rig: Rig, steps: Steps, start: float) -> Rows:
-    """The rows of the steps, after a moment in which the loop takes up its load."""
+    """The rows of the steps, after a moment in which the loop takes up its load.
+
+    Their position is the model's own, with no counts in it.
+    """
+    truth: list[list[float]] = []
     reference = np.append(np.full(steps.hold // 2, steps.levels[0]), steps.reference)
-    run = simulate(rst, motor.twin(rig, start), reference, len(reference) * rst.period)
+    seconds = len(reference) * rst.period
+    run = simulate(rst, motor.twin(rig, start), reference, seconds, on_row=truth.append)
+    run.rows.position = np.array(truth)[: len(reference), DEVICE_COLUMNS.index("position")]
     return run.rows[steps.hold // 2 :].view(np.recarray)
 
 

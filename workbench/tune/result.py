@@ -21,7 +21,7 @@ class NotTuned(RstloopError):
 
 @dataclass(frozen=True, eq=False)
 class Tuned:
-    """A controller that has run on the motor as it was predicted to."""
+    """A controller that has passed its trial on the motor."""
 
     rst: RST
     design: Design  # `rst` with its plant and uncertainty; `design.save(path)` writes them

@@ -5,6 +5,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
+import numpy as np
+
+from rstloop.algebra.poly import Floats
 from rstloop.workbench.experiment import Bench
 from rstloop.workbench.tune.probing import Probe
 
@@ -38,3 +41,8 @@ class Span(NamedTuple):
     @property
     def width(self) -> float:
         return self.high - self.low
+
+
+def ramp(start: float, end: float, step: float) -> Floats:
+    """One position a tick, at most `step` apart."""
+    return np.linspace(start, end, math.ceil(abs(end - start) / step) + 1)

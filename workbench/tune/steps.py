@@ -102,8 +102,19 @@ class Steps:
         past = (output - np.array(self.levels[1:])[:, None]) * np.sign(self._sizes)[:, None]
         return float(max(((past.max(axis=1) - count - band) / np.abs(self._sizes)).max(), 0))
 
+    def exact_overshoot(self, rows: Rows, band: float) -> float:
+        """The same of a simulated shaft, beyond the ripple that it ends each step with."""
+        if not _is_speed(self.checked):
+            return self.overshoot(rows, band)
+        speed = (
+            np.diff(rows.position, prepend=rows.position[0]).reshape(-1, self.hold) / self._period
+        )
+        past = (speed - np.array(self.levels[1:])[:, None]) * np.sign(self._sizes)[:, None]
+        ripple = np.ptp(past[:, -self.hold // 4 :], axis=1) / 2 + self.creep
+        return float(max(((past.max(axis=1) - ripple) / np.abs(self._sizes)).max(), 0))
+
     def miss(self, rows: Rows, band: float) -> float:
-        """The same of how far from a level it was at the end."""
+        """The most that it surely ended a step away from the level, beyond `band`, as a share."""
         output, count = self.output(rows)
         error = (output - np.array(self.levels[1:])[:, None])[:, -self.hold // 5 :]
         off = np.abs(error.mean(axis=1)) if _is_speed(self.checked) else np.abs(error).max(axis=1)

@@ -14,11 +14,10 @@ from rstloop.runtime.loop import Loop
 from rstloop.runtime.run import Run
 from rstloop.workbench.experiment import Bench, Rows
 from rstloop.workbench.measure.margin import MeasuredMargin, measure_margin
-from rstloop.workbench.tune.excitation import ramp
 from rstloop.workbench.tune.modelling import MotorModel
 from rstloop.workbench.tune.probing import Probe
 from rstloop.workbench.tune.rehearsal import MOST_OVERSHOOT, rehearse
-from rstloop.workbench.tune.span import Span
+from rstloop.workbench.tune.span import Span, ramp
 from rstloop.workbench.tune.steps import Steps
 
 _MOST_MISMATCH = 0.25  # of the size of the predicted response
