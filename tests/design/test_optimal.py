@@ -14,7 +14,7 @@ from pytest import approx
 from scipy import optimize, signal
 
 from rstloop import RST, ContinuousPlant, InputError, Motor, ResponsePlant, Rig, SampledPlant
-from rstloop.design import PID, Design, Optimal, check, load_design
+from rstloop.design import PID, Design, Optimal, check, fastest, load_design
 from rstloop.files.toml import write_toml
 from rstloop.runtime import respond
 from tests.design.test_promises import held
@@ -68,7 +68,7 @@ def is_stable_itself(rst):
 def assert_saturating_steps_settle(design, rig, multiples):
     largest = check(design, rig=rig).largest_step
     for size in largest * np.array(multiples):
-        run = respond(design.rst, np.full(1500, size), u_limits=rig.limits)
+        run = respond(design.rst, np.full(2500, size), u_limits=rig.limits)
         assert run.u.max() == rig.limits[1]
         assert run.y.max() < 1.15 * size
         assert run.y[-200:] == approx(size, rel=2e-3)
@@ -159,6 +159,27 @@ def test_awkward_plants_get_their_margin_and_a_stable_controller_where_one_exist
     assert loop.b.sum() * design.rst.t.sum() == approx(loop.chi.sum(), rel=1e-3)
     assert is_stable_itself(design.rst) == is_calm
     assert any("stable itself" in note for note in design.notes) != is_calm
+
+
+@pytest.mark.parametrize("measured", [False, True])
+def test_max_on_a_belt_comes_near_the_limit_from_a_model_or_a_response(measured):
+    omega = np.geomspace(1, 1570, 400)
+    z, (b, a) = np.exp(0.002j * omega), held(BELT, 0.002)
+    response = ResponsePlant(omega, np.polyval(b, z) / np.polyval(a, z), period=0.002)
+    drive = {"count_size": math.tau / 4096, "u_range": 24}
+    rst = fastest(response if measured else BELT, None, 0.002, io_delay=1, **drive).rst
+    loop = Closed.of(rst, BELT)
+    assert loop.error < 1.5 * 0.00192
+    assert loop.margin >= 0.499 and loop.step(loop.b, rst.t).max() <= 1.051
+
+
+def test_max_is_not_slowed_to_a_pi_by_a_delay_margin_that_an_unstable_zero_breaks():
+    """The best feedback with no bound on the delay has |L| > 1 again near Nyquist."""
+    plant = ContinuousPlant([-10, 1], np.convolve([14, 1], [19, 1]))
+    loop = Closed.of(fastest(plant, None, 1).rst, plant)
+    pi = Optimal(structure="pi", order=1).design(plant, 1).rst
+    assert loop.error < 0.7 * Closed.of(pi, plant).error
+    assert loop.delay_margin * loop.omega[np.argmax(np.abs(loop.gain) < 1)] >= 0.249
 
 
 def test_at_10_khz_it_does_no_worse_than_at_500_hz():
@@ -284,7 +305,7 @@ def test_a_mistake_is_named(keys, words):
         Optimal(**keys).design(SampledPlant([0.2], [1, -0.8]), 0.1)
 
 
-@pytest.mark.parametrize("index", range(12) if os.environ.get("RSTLOOP_SOAK") else [3])
+@pytest.mark.parametrize("index", range(12) if os.environ.get("RSTLOOP_SOAK") else [4])
 def test_each_reference_case_is_within_its_bound(index, cases, tmp_path):
     case = json.loads((cases / "optimal.json").read_text())[index]
     write_toml(tmp_path / "plant.rig.toml", case["rig"], "")
@@ -295,3 +316,6 @@ def test_each_reference_case_is_within_its_bound(index, cases, tmp_path):
     error = max(Closed.of(design.rst, plant).error for plant in plants)
     assert error <= (case.get("most_iae") or case["within"] * case["limit_iae"])
     assert design.rst.order <= 6 and is_stable_itself(design.rst) and check(design).passed
+    if design.rst.measure == "position" and design.rst.sample().a.vanishes_at(1):
+        rig = Rig.load(tmp_path / "plant.rig.toml")
+        assert_saturating_steps_settle(design, rig, [2, 5, 12, 30, 70, 150])

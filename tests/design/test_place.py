@@ -257,3 +257,16 @@ def test_placed_poles_are_right_in_the_saved_file(den, period, delay, tmp_path):
     wished = Poly.from_roots(mp.exp(int(p) * mp.mpf(str(period))) for p in [*poles, *observer])
     loop = rst.characteristic()
     assert max(map(abs, (loop - wished.raised_to(loop.degree)).coeffs)) < 1e-40
+
+
+def test_a_pair_of_poles_may_be_given_by_its_frequency_and_damping():
+    plant = ContinuousPlant([1], [1, 1, 0])
+    pairs = [{"frequency": 5, "damping": 0.8}], [{"frequency": 20, "damping": 1.25}]
+    listed = ["-4+3j", "-4-3j"], [-10, -40]
+    by_pairs, by_list = (
+        Place(poles=poles, observer_poles=observer, integral=True).design(plant, 0.01).rst
+        for poles, observer in (pairs, listed)
+    )
+    assert by_pairs.s == pytest.approx(by_list.s) and by_pairs.t == pytest.approx(by_list.t)
+    with pytest.raises(InputError, match=r'poles.*"damping" is missing'):
+        Place(poles=[{"frequency": 5}]).design(plant, 0.01)

@@ -23,8 +23,8 @@ _ROUNDING = 1e-60  # what extended precision leaves of a coefficient that is zer
 
 def basis(theta: Floats | Complexes, degree: int) -> Complexes:
     """A column for each power of w, times cos(θ/2)ⁿ so that it is finite at Nyquist."""
-    powers, half = np.arange(degree + 1), theta[:, None] / 2
-    return np.asarray((1j * np.sin(half)) ** powers * np.cos(half) ** (degree - powers))
+    rising = np.vander(1j * np.sin(theta / 2), degree + 1, increasing=True)
+    return np.asarray(rising * np.vander(np.cos(theta / 2), degree + 1))
 
 
 def value(p: Floats, theta: Floats) -> Complexes:

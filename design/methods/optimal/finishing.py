@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from rstloop.algebra.poly import Floats, Poly
 from rstloop.design.analysis.breaches import broken_bound
 from rstloop.design.analysis.feedback import Feedback
 from rstloop.design.analysis.measured import close_loop
@@ -27,7 +27,7 @@ from rstloop.rst import RST
 
 _TIGHTER = (1.004, 1.01, 1.025, 1.06)  # by which a bound is tightened, each time that it is broken
 _GENTLER = (1, 0.6, 0.35, 0.2)  # the bandwidths that are tried, as shares of the wished one
-_AS_CALM = 0.03  # a gain in overshoot that is not worth a slower command response
+_AS_CALM = 0.01  # a gain in overshoot that is not worth a slower command response
 _MOST_SHARED = 2  # poles of T's own, which R and S then share
 _FASTEST = 1.0  # the θ of a bandwidth, past which a step is followed within a sample or two
 _GAIN_DIGITS = 4
@@ -83,34 +83,34 @@ class Finisher:
         return Unmet([broken], rung, _loop(brief, found.design).undecided)
 
     def _with_polynomials(self, rung: Rung) -> Finished | None:
-        """The briskest command response whose saturating steps are calm, or else the calmest."""
+        """The first choice whose saturating steps are calm, or else about the calmest."""
         tried = []
         for choice in self._choices(rung):
             tried.append(choice)
-            if choice[0].overshoot <= CALM:
+            if choice.overshoot <= CALM:
                 break
-        if not tried:
+        calmest = min((choice.overshoot for choice in tried), default=math.inf)
+        if calmest == math.inf:
             return None
-        calmest = min(choice[0].overshoot for choice in tried)
-        recovery, shared, t, ao = next(x for x in tried if x[0].overshoot <= calmest + _AS_CALM)
-        return Finished(Design("", _exact(rung, shared, t, ao)), rung, recovery)
+        chosen = next(x for x in tried if x.overshoot <= calmest + _AS_CALM)
+        return Finished(Design("", _exact(rung, chosen)), rung, chosen)
 
-    def _choices(self, rung: Rung) -> Iterator[tuple[Recovery, Floats, Floats, Floats]]:
-        task, free = rung.task, rung.point.free
-        following = Following(task, task.loops(free))
-        saturation, order = Saturation(following), task.brief.form.order(free)
-        spare = min(self.order - order, _MOST_SHARED)
+    def _choices(self, rung: Rung) -> Iterator[Recovery]:
+        """Ever gentler command responses; other observers; and last a T that only cancels Ao."""
+        brief, following = rung.task.brief, Following(rung.task, rung.point.free)
+        saturation, order = Saturation(following), brief.form.order(rung.point.free)
+        spare, tried = min(self.order - order, _MOST_SHARED), []
         for gentler in _GENTLER if self.may_slow else (1,):
             bandwidth = gentler * min(self.command_ratio * following.loops.crossover, _FASTEST)
             shared = with_corners([corner_at(x * bandwidth) for x in (1.2, 3)[:spare]])
-            if (t := following.numerator(shared, order + spare, bandwidth)) is None:
-                return
-            lead = task.brief.form.whole(free)[0].sum() * shared.sum()
-            observers = [lead * ao for ao in saturation.observers(shared, order + spare)]
-            recoveries = saturation.recoveries(shared, t, observers) if observers else []
-            if each := list(zip(recoveries, observers, strict=True)):
-                recovery, ao = min(each, key=lambda pair: pair[0].rank)
-                yield recovery, shared, t, ao
+            if (t := following.numerator(shared, order + spare, bandwidth)) is not None:
+                tried.append(saturation.chosen(shared, t))
+                yield tried[-1]
+        if tried:
+            best = min(tried, key=lambda one: one.rank)
+            yield saturation.calmed(best)
+            if self.may_slow and min(brief.bounds.overshoot, brief.bounds.rise_time) == math.inf:
+                yield saturation.calmed(saturation.chosen(best.shared, best.t, True), tied=True)
 
     def _with_gains(self, rung: Rung) -> Finished | None:
         """With the highest weight b on the reference that hardly overshoots, or else the lowest."""
@@ -132,7 +132,7 @@ class Finisher:
 
 def _step_bounds(brief: Brief) -> list[Bound]:
     limits = brief.bounds.overshoot, brief.bounds.rise_time
-    given = [bound for bound, limit in zip(STEP_BOUNDS, limits, strict=True) if limit < np.inf]
+    given = [bound for bound, limit in zip(STEP_BOUNDS, limits, strict=True) if limit < math.inf]
     return [*given] or [Constraint.STABILITY]
 
 
@@ -145,15 +145,15 @@ def _broken(brief: Brief, design: Design) -> Bound | None:
     return broken_bound(_loop(brief, design), brief.bounds, brief.problem.family)
 
 
-def _exact(rung: Rung, shared: Floats, t: Floats, ao: Floats) -> RST:
+def _exact(rung: Rung, chosen: Recovery) -> RST:
     """In q and in extended precision, with T scaled to a static gain of exactly 1."""
     brief = rung.task.brief
-    problem, plant, common = brief.problem, brief.problem.nominal, in_q(shared)
+    problem, plant, common = brief.problem, brief.problem.nominal, in_q(chosen.shared)
     r, s = (p * common for p in brief.form.in_q(rung.point.free))
-    top: Poly = in_q(t)
+    top, ao = in_q(chosen.t), in_q(chosen.ao)
     if not isinstance(plant, ResponsePlant):
         plant = plant.sampled(brief.period)
         top *= (s(1) + r(1) * plant.a(1) / plant.b(1)) / top(1)
     elif brief.form.integrates:
         top *= s(1) / top(1)
-    return RST(r, s, top, brief.period, io_delay=problem.io_delay, ao=in_q(ao), plant=plant)
+    return RST(r, s, top, brief.period, io_delay=problem.io_delay, ao=ao, plant=plant)

@@ -14,7 +14,7 @@ from functools import cached_property
 import numpy as np
 
 from rstloop.algebra.poly import Floats
-from rstloop.design.methods.optimal.bilinear import basis, value
+from rstloop.design.methods.optimal.bilinear import Free, basis, value
 from rstloop.design.methods.optimal.fit import Fit
 from rstloop.design.methods.optimal.plants import Loops
 from rstloop.design.methods.optimal.task import Task
@@ -35,7 +35,16 @@ class Following:
     """The loops of one feedback, as commands and the drive's limits meet them."""
 
     task: Task
-    loops: Loops
+    free: Free
+
+    @cached_property
+    def loops(self) -> Loops:
+        return self.task.loops(self.free)
+
+    @property
+    def lead(self) -> float:
+        """R at w = 1, where q is infinite."""
+        return float(self.task.brief.form.whole(self.free)[0].sum())
 
     @cached_property
     def samples(self) -> Floats:

@@ -23,6 +23,7 @@ Indices: TypeAlias = NDArray[np.intp]
 _TINY = 1e-300
 _ROUNDED = 1e-3  # the share of the mean error over which the corner of |y| at zero is rounded
 _PHASE_PER_GAIN = 5.0  # in rad for each neper, on the way from a crossover
+_FLAT = 0.01
 
 
 class Shares(NamedTuple):
@@ -157,15 +158,17 @@ class DelayMargin:
 
     def __call__(self, loops: Loops) -> Shares:
         plants, product_rs = loops.plants, loops.r * loops.s
-        log = np.log(-plants.b * loops.s / (plants.a * loops.r) + _TINY)
-        gain, turn = log.real, self.samples * plants.theta
-        crosses = np.c_[gain[:, 1:] * gain[:, :-1] < 0, np.zeros(len(gain), bool)]
-        rise = np.where(crosses, np.roll(gain, -1, 1) - gain, 1)
-        swing = (np.roll(log.imag, -1, 1) - log.imag + math.pi) % math.tau - math.pi
-        swing -= np.roll(turn, -1, 1) - turn
+        opposed = -plants.b * loops.s / (plants.a * loops.r)  # −L
+        gain, phase = np.log(np.abs(opposed) + _TINY), np.angle(opposed)
+        turn = self.samples * plants.theta
+        rise, swing = _ahead(gain), _ahead(phase)
+        crosses = gain * (gain + rise) < 0
+        rise[~crosses] = 1
+        swing -= math.tau * np.rint(swing / math.tau) + _ahead(turn)
         onward = np.where(crosses, -gain / rise, 0)  # how far along the next step |L| is 1
-        short = turn - log.imag % math.tau - onward * swing
-        values = 1 + np.minimum(short, 1 + short / 10) - _PHASE_PER_GAIN * np.abs(gain) * ~crosses
+        short = turn - (phase + math.tau * (phase < 0)) - onward * swing
+        steep = np.where(short < 1, 1, _FLAT)  # so that a small |L| is safe from any turn
+        values = 2 + steep * (short - 1) - _PHASE_PER_GAIN * np.abs(gain) * ~crosses
 
         def slopes(members: Indices, points: Indices, g: Complexes) -> Floats:
             at, following = (members, points), np.minimum(points + 1, len(g) - 1)
@@ -174,10 +177,15 @@ class DelayMargin:
             move = (1 - share) * moves[0] + share * moves[1]  # of ln L
             along = np.where(crosses, swing / rise, 0)[at][:, None]
             away = (_PHASE_PER_GAIN * np.sign(gain) * ~crosses)[at][:, None]
-            steep = np.where(short < 1 + short / 10, 1, 0.1)[at][:, None]
-            return np.asarray(steep * (along * move.real - move.imag) - away * move.real)
+            shorter = steep[at][:, None] * (along * move.real - move.imag)
+            return np.asarray(shorter - away * move.real)
 
         return Shares(np.where(self.samples > 0, values, 0), slopes)
+
+
+def _ahead(values: Floats) -> Floats:
+    """The change from each frequency to the next."""
+    return np.diff(values, append=values[:, -1:])
 
 
 def _at_points(c: Complexes, g: Complexes) -> Floats:

@@ -7,12 +7,12 @@ What the limits take from the command, d = sat(v) − v, acts on the linear loop
 So the candidates are the monic polynomials that make those two gains least, in various mixes. Such
 a polynomial is always stable, as a prediction filter is, and it takes up the loop's slowest and
 least damped poles. The one is chosen that does best in simulated steps of many sizes.
+If even that overshoots, others are tried about it.
 """
 
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product as combinations
@@ -26,22 +26,27 @@ from rstloop.design.methods.optimal.fit import Fit
 from rstloop.design.methods.optimal.following import Following
 from rstloop.design.problem.spectra import product, shares_of, step_map
 
-CALM = 0.08  # an overshoot that needs no gentler command response
+CALM = 0.1  # an overshoot that needs no gentler command response
 
 _STRIDE = 0.2  # of the simulation, in radians of the crossover
 _STRIDES = 400
 _SLOWEST_MOVE = 15  # the largest step takes about this many radians of the crossover, at full drive
-_SIZES = np.geomspace(0.8, 0.008, 8)  # of the steps, as shares of what the drive does in that time
+_SIZES = np.geomspace(0.8, 0.008, 10)  # of the steps, as shares of what the drive does in that time
 _CORNERS = (0.15, 0.4, 1.0, 3.0)  # above which y's speed counts, as multiples of the crossover
 _REACHES = (0.5, 1.5, 5.0)  # above which d counts for more than y does
-_MOST_MEMBERS = 3
+_SPREADS = (0.4, 0.4, 0.3, 0.3, 0.2, 0.2, 0.2, 0.1, 0.1, 0.1)  # of each round of tries
+_PAIRS = 8  # of tries in a round
 
 
 class Recovery(NamedTuple):
-    """How a controller fares in steps that saturate."""
+    """T and Ao, and how they fare in steps that saturate."""
 
-    overshoot: float  # the worst, as a share of the step. An error that stays counts too.
-    error: float  # the mean of ln Σ|error|
+    shared: Floats  # the poles of T's own, which R and S share
+    t: Floats
+    ao: Floats
+    axes: Floats  # directions in which Ao may be changed, each about as dear as the others
+    overshoot: float = math.inf  # the worst, as a share of the step. An error that stays counts.
+    error: float = math.inf  # the mean of ln Σ|error|
 
     @property
     def rank(self) -> tuple[float, float]:
@@ -68,39 +73,65 @@ class Saturation:
         plants = self.following.task.plants
         k = np.searchsorted(plants.theta, self._crossover)
         gains = np.abs(plants.b[:, k] / plants.a[:, k])[self.following.rows]
-        return list(dict.fromkeys([0, int(gains.argmin()), int(gains.argmax())]))[:_MOST_MEMBERS]
+        return list(dict.fromkeys([0, int(gains.argmin()), int(gains.argmax())]))
 
-    def observers(self, shared: Floats, degree: int) -> Iterator[Floats]:
-        """Each is 1 at w = 1, where q is infinite."""
-        theta = self.following.task.plants.theta
-        y, u = (x[0] for x in self.following.closed(shared, degree))
+    def chosen(self, shared: Floats, t: Floats, tied: bool = False) -> Recovery:
+        """The best of the candidates. If they are `tied`, T becomes a multiple of Ao."""
+        theta, last = self.following.task.plants.theta, np.eye(len(t))[-1]
+        y, u = (gains[0] for gains in self.following.closed(shared, len(t) - 1))
         root, change = np.sqrt(shares_of(theta))[:, None], 2 * np.sin(theta / 2)[:, None]
+        lead = self.following.lead * shared.sum()
+        keeping_lead = lead * (np.eye(len(t))[:, :-1] - last[:, None])
+        candidates = []
         for corner, reach in combinations(_CORNERS, _REACHES):
             corner, reach = corner * self._crossover, min(reach * self._crossover, math.pi)
             on_u = self.following.gain_near(reach) * math.hypot(1, reach / corner)
             rows = np.r_[root * np.hypot(1, change / corner) * y, root * on_u * u]
-            rest = Fit.of(rows[:, :-1] - rows[:, -1:], -rows[:, -1]).best
-            if least_damping(found := np.r_[rest, 1 - rest.sum()]) > 0:
-                yield found
+            fit = Fit.of(rows[:, :-1] - rows[:, -1:], -rows[:, -1])
+            ao = lead * last + keeping_lead @ fit.best
+            candidates.append(Recovery(shared, t, ao, keeping_lead @ fit.axes))
+        return self._best(candidates, self._step_responses(shared, len(t) - 1), tied)
 
-    def recoveries(self, shared: Floats, t: Floats, observers: list[Floats]) -> list[Recovery]:
-        """With limits of ±1. Each observer must equal R at w = 1."""
-        y, u = (
-            np.array([product(self._steps, one.real.T) for one in x[self._members]])
-            for x in self.following.closed(shared, len(t) - 1)
-        )
-        sizes = _SIZES * self._reach
-        ao = np.array(observers)
-        on_y, on_v = (np.diff(np.einsum("mkc,oc->omk", x, ao), prepend=0) for x in (y, u))
-        cut = _cut(np.einsum("mkc,c,s->msk", u, t, sizes), on_v)
+    def calmed(self, best: Recovery, tied: bool = False) -> Recovery:
+        """By trying other observers about that one, the same ones each time."""
+        dice, steps = np.random.default_rng(0), self._step_responses(best.shared, len(best.t) - 1)
+        for spread in _SPREADS:
+            if best.overshoot <= CALM:
+                break
+            moves = spread * dice.normal(size=(_PAIRS, len(best.t) - 1)) @ best.axes.T
+            near = [best._replace(ao=best.ao + move) for move in (*moves, *-moves)]
+            best = min(best, self._best(near, steps, tied), key=lambda one: one.rank)
+        return best
+
+    def _step_responses(self, shared: Floats, degree: int) -> Floats:
+        """Of y and of u, for each member, stride and coefficient of a numerator."""
+        gains = (x[self._members] for x in self.following.closed(shared, degree))
+        return np.array([[product(self._steps, one.real.T) for one in x] for x in gains])
+
+    def _best(self, candidates: list[Recovery], steps: Floats, tied: bool) -> Recovery:
+        """With limits of ±1. The axes of the arrays are candidate, member, size and stride."""
+        if tied:
+            candidates = [x._replace(t=x.ao * x.t[0] / x.ao[0]) for x in candidates]
+        polynomials = np.array([[x.t for x in candidates], [x.ao for x in candidates]])
+        (y, v), to_cut = np.einsum("gmkc,poc->pgomk", steps, polynomials)
+        on_y, on_v = np.diff(to_cut, prepend=0)
+        sizes = (_SIZES * self._reach)[:, None]
+        cut = _cut(v[:, :, None] * sizes, on_v)
         spectra = np.fft.rfft(cut, 2 * _STRIDES) * np.fft.rfft(on_y, 2 * _STRIDES)[:, :, None]
-        linear = np.einsum("mkc,c->mk", y, t)[:, None]
-        moved = linear + np.fft.irfft(spectra)[..., :_STRIDES] / sizes[:, None]
-        error = np.nan_to_num(moved - linear[..., -1:], nan=np.inf)
+        error = y[:, :, None] + np.fft.irfft(spectra)[..., :_STRIDES] / sizes - self._ends(y)
+        error = np.nan_to_num(error, nan=np.inf)
         stays = np.abs(error[..., -_STRIDES // 8 :]).max(axis=-1)
         overshoots = np.minimum(np.maximum(error.max(axis=-1), 3 * stays).max(axis=(1, 2)), 1e3)
         areas = np.log(np.abs(error).sum(axis=-1) + 1).mean(axis=(1, 2))
-        return list(map(Recovery, overshoots.tolist(), areas.tolist()))
+        tried = (
+            one._replace(overshoot=overshoot if least_damping(one.ao) > 0 else math.inf, error=area)
+            for one, overshoot, area in zip(candidates, overshoots, areas, strict=True)
+        )
+        return min(tried, key=lambda one: one.rank)
+
+    def _ends(self, y: Floats) -> Floats | float:
+        """Where y should settle. With no integral action, that depends on the member."""
+        return 1.0 if self.following.task.brief.form.integrates else y[:, :, None, -1:]
 
     @cached_property
     def _reach(self) -> float:
@@ -112,7 +143,7 @@ class Saturation:
 
 def _cut(linear: Floats, pulses: Floats) -> Floats:
     """d, for each observer, member and size of step. `pulses` are those of a·Ao/D."""
-    cut = np.zeros((len(pulses), *linear.shape))
+    cut = np.zeros_like(linear)
     backwards, at_once = pulses[..., ::-1].copy(), np.maximum(pulses[..., :1], 0.1)
     for k in range(_STRIDES):
         v = linear[..., k] + np.einsum("omsk,omk->oms", cut[..., :k], backwards[..., -k - 1 : -1])
