@@ -11,6 +11,7 @@ SECTIONS = {
     "firmware": "The firmware",
     "export": "An exported controller",
     "designs": "Design",
+    "optimal": "The optimal designer",
     "analysis": "Analysis",
     "identification": "Identification",
     "measuring": "Measuring",

@@ -290,6 +290,7 @@ def test_the_same_input_gives_the_same_set_with_any_number_of_threads():
         ({"domain": "continuous"}, "designs in q"),
         ({"order": 0}, "order"),
         ({"margin": 1}, "margin"),
+        ({"overshoot_percent": 0}, "0.25"),
         ({"structure": "pd"}, 'cannot be "pd"'),
         ({"structure": "pid", "notch": 3}, "no room for this notch"),
         ({"bound": [{"of": "sensitivty", "max_db": 3}]}, "sensitivity"),

@@ -38,6 +38,7 @@ class Finished(NamedTuple):
     design: Design
     rung: Rung
     recovery: Recovery | None  # that of gains is not ours to choose
+    passed_over: Unmet | None = None  # a better feedback, which could not be finished
 
 
 class Unmet(NamedTuple):
@@ -45,6 +46,7 @@ class Unmet(NamedTuple):
 
     bounds: list[Bound]
     rung: Rung | None
+    simpler: tuple[Rung, ...] = ()  # whose lower orders leave more to T
     undecided: str = ""  # why a measured response cannot show that loop to be stable
 
 
@@ -80,7 +82,7 @@ class Finisher:
         assert found and broken
         if broken in STEP_BOUNDS:
             return Unmet(_step_bounds(brief), rung)
-        return Unmet([broken], rung, _loop(brief, found.design).undecided)
+        return Unmet([broken], rung, undecided=_loop(brief, found.design).undecided)
 
     def _with_polynomials(self, rung: Rung) -> Finished | None:
         """The first choice whose saturating steps are calm, or else about the calmest."""

@@ -15,6 +15,7 @@ from rstloop.design.problem.statement import Problem
 from rstloop.plant import ResponsePlant
 
 _RINGS = 0.05  # a damping
+_WORTH_SAYING = 0.95
 _WILD = 0.15  # an overshoot
 
 
@@ -30,6 +31,13 @@ def cautions(found: Finished) -> Iterator[str]:
     brief, rst = found.rung.task.brief, found.design.rst
     assert rst
     loop = close_loop(rst, brief.problem.nominal)
+    if (better := found.passed_over) and better.rung:
+        share = better.rung.point.score.cost / found.rung.point.score.cost
+        if share < _WORTH_SAYING:
+            yield (
+                f"A feedback with {share:.2g} times this error was passed over, since it could not "
+                f"be had with {brief.bounds.listed(better.bounds)}."
+            )
     if controller_grows(loop):
         yield "No controller was found that keeps the bounds and is stable itself."
     if growing_poles(brief.members[0].seen):

@@ -43,7 +43,12 @@ def _best(rungs: Iterable[Rung], finisher: Finisher) -> Finished | Unmet:
             unmet.append(found)
         elif best is None or worth(found.rung) < worth(best.rung):
             best = found
-    return best or next(iter(unmet), Unmet([Constraint.STABILITY], None))
+    if not unmet:
+        return best or Unmet([Constraint.STABILITY], None)
+    if best:
+        return best._replace(passed_over=unmet[0])
+    within = (one.rung for one in unmet[1:] if one.rung and one.rung.point.score.is_within)
+    return unmet[0]._replace(simpler=tuple(within))
 
 
 def _distance(unmet: Unmet) -> float:

@@ -32,7 +32,8 @@ from rstloop.plant import ResponsePlant
 _Portion: TypeAlias = Annotated[float, msgspec.Meta(gt=0, le=1)]
 
 _MOST_CEILINGS = 32
-_LEAST_OVERSHOOT = 0.2  # in percent: what one of 0 is eased from
+_MOST_SIMPLER = 2
+_LEAST_OVERSHOOT = 0.25  # in percent. A step on the grid is hardly more exact than that.
 _STRUCTURES = {"pi": 1, "pid": 2}  # with their orders
 _FIXED = ("r_fixed", "s_fixed", "reject", "notch", "nyquist_zero", "strictly_proper")
 _CANCELS = ("cancel_zeros", "cancel_poles")
@@ -65,7 +66,7 @@ class Optimal(Method, frozen=True, kw_only=True):
     noise: _Portion | None = None
     rejection_time: Positive | None = None
     rise_time: Positive | None = None
-    overshoot_percent: NotNegative | None = None
+    overshoot_percent: Annotated[float, msgspec.Meta(ge=_LEAST_OVERSHOOT)] | None = None
     command_ratio: Annotated[float, msgspec.Meta(ge=0.1, le=10)] = 1.5
     integral: bool = True
     strictly_proper: bool = False
@@ -107,7 +108,7 @@ class Optimal(Method, frozen=True, kw_only=True):
             on_corners=True,
             ripple=counts * self._value("ripple"),
             noise=counts * self._value("noise"),
-            overshoot=math.inf if self.overshoot_percent is None else self.overshoot_percent,
+            overshoot=self.overshoot_percent or math.inf,
             delay_margin=self.delay_margin,
             rise_time=self.rise_time or math.inf,
             rejection_time=self.rejection_time or math.inf,
@@ -171,11 +172,12 @@ class Optimal(Method, frozen=True, kw_only=True):
 
         def quick(bounds: list[Bound], factor: float) -> bool:
             assert unmet.rung
-            brief = self._eased(bounds, factor)[0]._brief(problem)
+            brief, finisher = self._eased(bounds, factor)[0]._brief(problem), self._finisher
             calm = unmet.rung.task.brief.bounds.stable_controller
             brief = replace(brief, bounds=replace(brief.bounds, stable_controller=calm))
-            rung = settled(brief, unmet.rung.point.free, self._finisher.charting)
-            return bool(rung) and isinstance(rung and self._finisher.finished(rung), Finished)
+            frees = (rung.point.free for rung in (unmet.rung, *unmet.simpler[:_MOST_SIMPLER]))
+            rungs = filter(None, (settled(brief, free, finisher.charting) for free in frees))
+            return any(isinstance(finisher.finished(rung), Finished) for rung in rungs)
 
         def whole(bounds: list[Bound], factor: float) -> bool:
             return isinstance(self._eased(bounds, factor)[0]._searched(problem), Finished)
@@ -198,7 +200,7 @@ class Optimal(Method, frozen=True, kw_only=True):
                 words.append(f"max_db = {decibels:g} in bound no. {place + 1}")
                 continue
             key, way = _KEYS[bound]
-            eased = float(f"{(self._value(key) or _LEAST_OVERSHOOT) * factor**way:.2g}")
+            eased = float(f"{self._value(key) * factor**way:.2g}")
             changes[key] = min(eased, 1.0) if key in ("ripple", "noise") else eased
             words.append(f"{key} = {changes[key]:g}")
         return self.replace(**changes, bound=tuple(ceilings)), " and ".join(words)
