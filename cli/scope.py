@@ -18,8 +18,8 @@ from rstloop.cli.output import examples, say
 def command(socket: str | None, host: str, http_port: int | None) -> None:
     """Watch and steer the running loop in a browser.
 
-    It prints a link, which has a secret token in it. From another computer, forward the port with
-    `ssh -L 8737:localhost:8737 YOUR-PI`.
+    It prints a link, which has a secret token in it. If no loop is running, it waits for one. From
+    another computer, forward the port with `ssh -L 8737:localhost:8737 YOUR-PI`.
     """
     from rstloop.workbench.scope.serve import serve_scope
 

@@ -23,16 +23,23 @@ def show_status(status: dict[str, Any], as_json: bool) -> None:
         print_json(status)
         return
     for name, axis in status.get("axes", {"": status}).items():
-        state = "swapping from" if axis["swapping"] else "running"
-        whose = f"{name}: " * bool(name)
-        click.echo(f"{whose}{state if status['running'] else 'stopped'} {axis['controller']}")
+        click.echo(f"{name}: " * bool(name) + f"{_state(status, axis)} {axis['controller']}")
         if now := axis["latest"]:
             if "target" in now and status["running"]:
                 doing = (
                     "homing" if axis["is_homing"] else "there" if axis["is_there"] else "on its way"
                 )
                 click.echo(f"target {now['target']:.6g}: {doing}")
+            u = f"{now['u']:.3g}" if status["running"] else "off"
             click.echo(
-                f"t {now['t']:.3f} s   uc {now['uc']:.6g}   y {now['y']:.6g}   u {now['u']:.3g}   "
+                f"t {now['t']:.3f} s   uc {now['uc']:.6g}   y {now['y']:.6g}   u {u}   "
                 f"late {status['late']} of {status['samples']}"
             )
+    if status["trip_message"]:
+        click.echo(status["trip_message"])
+
+
+def _state(status: dict[str, Any], axis: dict[str, Any]) -> str:
+    if not status["running"]:
+        return "stopped" if status["samples"] or status["trip"] else "not yet running"
+    return "swapping from" if axis["swapping"] else "running"

@@ -11,7 +11,10 @@ from rstloop.cli.status import show_status
 @socket_option
 @json_option
 def command(socket: str | None, as_json: bool) -> None:
-    """Switch the running loop's output off, and end its run."""
+    """Switch the running loop's output off, and end its run.
+
+    The exit status is 1 if the run does not confirm that within five seconds.
+    """
     from rstloop.workbench.remote.client import RemoteRun
 
     show_status(RemoteRun(socket).stop(), as_json)

@@ -259,7 +259,7 @@ def write_side_file(
     histogram = {"latency_histogram": list(summary.latency_histogram.items())}
     table = {
         "run": {"started": started, "ended": ended, **summary.to_json(), **histogram},
-        "arming": [asdict(arming) for arming in armings] if armings[1:] else None,
+        "arming": list(map(asdict, armings)) if armings[1:] or any(a.t for a in armings) else None,
         **sets,
         "rig": rig,
     }

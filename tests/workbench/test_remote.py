@@ -1,8 +1,13 @@
+import signal
 import socket
 import stat
 
 import pytest
 from helpers import until
+from scoped import patient, served
+
+from rstloop import DeviceError
+from rstloop.workbench.remote.client import RemoteRun
 
 
 def test_scripts_can_set_swap_and_stop(running, cli):
@@ -17,6 +22,24 @@ def test_scripts_can_set_swap_and_stop(running, cli):
     assert running.wait(30) == 0
     assert not running.socket.exists()
     assert "no run" in cli("status", status=1).stderr
+
+
+def test_a_stop_that_a_suspended_run_does_not_confirm_says_so_and_acts_later(running):
+    running.send_signal(signal.SIGSTOP)
+    with pytest.raises(DeviceError, match="not confirmed"):
+        RemoteRun(running.socket, patience=0.1).stop()
+    running.send_signal(signal.SIGCONT)
+    assert running.wait(60) == 0
+
+
+def test_a_watcher_that_has_stopped_reading_still_learns_of_the_trip(tmp_path):
+    """As a suspended scope does, once it goes on. The rows are more than the socket holds."""
+    rig = patient("sim", guards={"travel": (-5, 5)})
+    with served(tmp_path / "s", "position", rig, lockstep=True) as loop:
+        next(messages := RemoteRun(tmp_path / "s").watch())
+        loop.reference = "step:9,at=30"
+        loop.wait()
+    assert [message["status"]["trip"] for message in messages][-1] == "travel"
 
 
 def test_only_its_owner_can_use_the_socket(running):

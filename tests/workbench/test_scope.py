@@ -1,76 +1,318 @@
-import os
+"""The scope's server, through its routes. test_scope_page.py has the page."""
+
+import base64
+import math
 import shutil
+import signal
+import threading
+from dataclasses import replace
+from pathlib import Path
 
+import numpy as np
 import pytest
-from helpers import RSTLOOP, background, until
+from helpers import until
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from scoped import keep_sockets_in, patient, served, tripping_at_once
 
-from rstloop.workbench.scope.app import make_app
+from rstloop import configs
+from rstloop.runtime import Run
+from rstloop.workbench.remote.updates import Update, rows_kept
+from rstloop.workbench.scope import app, history, swapping
 from rstloop.workbench.scope.watcher import Watcher
+
+DESIGN = (configs.FOLDER / "position.design.toml").read_text()
+
+
+class Scope:
+    def __init__(self, socket):
+        self.socket, self.watcher = socket, Watcher(socket and str(socket))
+        self.app = app.make_app(self.watcher, "secret")
+        self.client = self.app.test_client()
+
+    def get(self, route, **query):
+        return self.client.get(f"/api/{route}", query_string={"token": "secret", **query})
+
+    def post(self, route, **body):
+        return self.app.test_client().post(f"/api/{route}?token=secret", json=body)
+
+    def news(self, phase, run=None):
+        def is_it(news):
+            return news["phase"] == phase and run in (None, news["run"]) and news
+
+        return until(lambda: is_it(self.get("news", run=run or 0, row=10**9).json))
+
+    def steer(self, route, **body):
+        """A busy computer can make the run seem silent for a moment, and then nothing is sent."""
+
+        def was_sent(reply):
+            return "nothing was sent" not in reply.json.get("error", "") and [reply]
+
+        return until(lambda: was_sent(self.post(route, **body)))[0]
+
+    def has_all_of(self, loop):
+        loop.wait()
+        until(lambda: (seen := self.watcher.sight) and seen.end_row == loop.summary.samples)
+        until(lambda: self.watcher.sight.has_ended)
+
+    def saved(self, folder, **query):
+        files = self.get("log", **query).json["files"]
+        for name, text in files:
+            (folder / name).write_text(text)
+        return folder / files[0][0]
 
 
 @pytest.fixture
-def page(running):
-    """The scope of the running loop, in headless Chromium."""
-    chromium = shutil.which("chromium")
-    if not chromium and not os.environ.get("RSTLOOP_REQUIRE_TOOLS"):
-        pytest.skip("chromium is not installed")
-    from playwright.sync_api import sync_playwright
-
-    flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
-    with background(*RSTLOOP, "scope", "--http-port", 0) as scope, sync_playwright() as playwright:
-        link = scope.stdout.readline().strip()
-        assert link.startswith("http://127.0.0.1:")
-        page = playwright.chromium.launch(executable_path=chromium, args=flags).new_page()
-        page.set_default_timeout(90_000)
-        requested, errors = [], []
-        page.on("request", lambda request: requested.append(request.url))
-        page.on("pageerror", lambda error: errors.append(error))
-        page.goto(link)
-        yield page
-        assert [url for url in requested if not url.startswith(link.partition("?")[0])] == []
-        assert not errors
+def scope(tmp_path_factory, tmp_path, monkeypatch):
+    """One that was started before any run."""
+    keep_sockets_in(folder := tmp_path_factory.mktemp("run"), monkeypatch)
+    monkeypatch.chdir(tmp_path)
+    yield (scope := Scope(folder / "s"))
+    scope.watcher.close()
 
 
-def test_a_person_sets_swaps_and_stops_from_the_page(running, page):
-    page.fill("#reference", "90 deg")
-    page.click("#set button")
-    until(lambda: page.evaluate("document.getElementById('plot').data?.[1].y.at(-1) > 1.5"))
-    page.select_option("#controller", label="<i>gentle.toml")
-    assert "speed" not in page.inner_text("#controller")
-    page.click("#swap button")
-    page.get_by_text("Running <i>gentle.toml").wait_for()
-    page.click("#stop")
-    page.get_by_text("The output is off").wait_for()
-    assert running.wait(30) == 0
+def test_nothing_moves_without_the_token_or_from_another_origin(scope):
+    client, move = scope.client, {"json": {"reference": "5"}}
+    with served(scope.socket, "position", patient("sim")) as loop:
+        scope.news("running")
+        refused = [
+            client.get("/"),
+            client.get("/api/state?token=sécret"),
+            client.post("/api/set", **move),
+            client.post("/api/set?token=secret", headers={"Origin": "http://localhost:1"}, **move),
+            client.post("/api/set?token=secret", headers={"Origin": "null"}, **move),
+            client.post("/api/set?token=secret", headers={"Sec-Fetch-Site": "cross-site"}, **move),
+            client.get("/api/stop?token=secret"),
+            scope.steer("set", reference="sine:1,period=1"),
+            scope.steer("set", reference="5", unit="rpm"),
+            scope.steer("set", reference="5", axis="left"),
+            scope.steer("set", reference="5", run=7),
+            scope.steer("swap", controller="position"),
+        ]
+        assert [reply.status_code for reply in refused] == [403] * 6 + [405] + [400] * 5
+        assert refused[0].mimetype == "text/html"
+        assert loop.reference is None
 
 
-def test_a_trip_shows_with_its_cause_also_on_a_phone(running, page):
-    page.set_viewport_size({"width": 360, "height": 700})
-    page.fill("#reference", "99")
-    page.click("#set button")
-    page.get_by_text("Tripped: travel").wait_for()
-    assert "left the rig's travel" in page.inner_text("#trip")
-    until(lambda: page.evaluate("document.documentElement.scrollWidth <= 360"))
+@pytest.mark.parametrize(
+    ("body", "radians"),
+    [
+        ({"reference": "2"}, 2),
+        ({"reference": "90", "unit": "deg"}, math.pi / 2),
+        ({"reference": " .5e0 ", "unit": "rev"}, math.pi),
+        ({"reference": "1 rad", "unit": "deg"}, 1),
+    ],
+)
+def test_a_bare_number_is_in_radians_unless_the_page_names_its_unit(scope, body, radians):
+    with served(scope.socket, "position", patient("sim")) as loop:
+        scope.news("running")
+        assert scope.steer("set", **body).status_code == 200
+        until(lambda: loop.latest.uc == pytest.approx(radians))
 
 
-def test_nothing_moves_without_the_token_or_from_another_origin(running):
-    watcher = Watcher(str(running.socket))
-    client = make_app(watcher, "secret").test_client()
-    move = {"json": {"reference": "5"}}
-    refused = [
-        client.get("/"),
-        client.get("/api/state?token=sécret"),
-        client.post("/api/set", **move),
-        client.post("/api/set?token=secret", headers={"Origin": "http://localhost:1"}, **move),
-        client.post("/api/set?token=secret", headers={"Origin": "null"}, **move),
-        client.post("/api/set?token=secret", headers={"Sec-Fetch-Site": "cross-site"}, **move),
-        client.get("/api/stop?token=secret"),
-        client.post("/api/set?token=secret", json={"reference": "rig.toml"}),
-        client.post("/api/swap?token=secret", json={"controller": "position"}),
-    ]
-    assert [response.status_code for response in refused] == [403] * 6 + [405, 400, 400]
-    assert running.remote.status()["latest"]["uc"] == 0
-    own = {"Origin": "http://localhost"}
-    assert client.post("/api/set?token=secret", headers=own, **move).status_code == 200
-    until(lambda: running.remote.status()["latest"]["uc"] == 5)
-    watcher.close()
+def test_no_run_is_missed_however_brief_and_a_trip_outlasts_only_as_a_record(scope):
+    assert scope.get("state").json["attached"] is False
+    assert scope.news("waiting")["run"] == 0
+    assert "no run" in scope.post("stop").json["error"]
+    for number in (1, 2, 3):
+        with served(scope.socket, "position", tripping_at_once(), reference=1) as loop:
+            loop.wait()
+        news = scope.news("tripped", number)
+        assert (news["trip"], news["samples"]) == ("following_error", 1)
+        assert len(news["earlier_trips"]) == number - 1
+    with served(scope.socket, "position", patient("sim"), duration=0.01) as loop:
+        loop.wait()
+    news = scope.news("stopped", 4)
+    assert news["trip_message"] is None
+    assert "following_error" in news["earlier_trips"][0]["cause"]
+
+
+def test_a_suspended_run_is_silent_and_a_killed_one_is_not_called_stopped(running, monkeypatch):
+    keep_sockets_in(running.socket.parents[1], monkeypatch)
+    scope = Scope(None)
+    scope.news("running")
+    running.send_signal(signal.SIGSTOP)
+    scope.news("silent")
+    assert scope.get("state").json["attached"] is False
+    assert "nothing was sent" in scope.post("set", reference="1").json["error"]
+    reply = scope.post("stop")
+    assert (reply.status_code, "not confirmed" in reply.json["error"]) == (504, True)
+    running.kill()
+    scope.news("vanished")
+    scope.watcher.close()
+
+
+def update_of(first, count, made=0.0, period=1.0):
+    rows = np.rec.fromarrays([np.arange(first, first + count, dtype=float)], names="t")
+    status = {"period": period, "samples": first + count, "trip": None}
+    return Update("run", made, False, status, first, rows, {})
+
+
+def test_news_is_true_for_less_than_a_second_from_when_the_run_spoke(monkeypatch):
+    def phase_at(seconds, sight):
+        monkeypatch.setattr(history.time, "monotonic", lambda: seconds)
+        return sight.phase()
+
+    past = history.History(1)
+    sight = past.after(None, update_of(0, 5, made=100, period=0.01))
+    for now in (100, 100.3, 100.6):
+        phase, true_for = phase_at(now, sight)
+        assert phase == "running"
+        assert now < now + true_for < 101
+    assert phase_at(101, sight)[0] == "silent"
+    stuck = past.after(sight, update_of(5, 0, made=101, period=0.01))
+    assert phase_at(101, stuck)[0] == "no samples"
+    slow = replace(stuck, status=stuck.status | {"period": 1.0})
+    assert phase_at(101, slow)[0] == "running"
+
+
+@settings(deadline=None, derandomize=True, max_examples=60)
+@given(st.lists(st.tuples(st.sampled_from([0, 0, 0, 0, 7]), st.integers(0, 1500)), max_size=20))
+def test_a_sight_has_the_latest_rows_with_no_gap_and_never_changes(parts):
+    past, sight, end, unbroken, taken = history.History(1), None, 0, 0, []
+    for gap, count in parts:
+        gap *= count > 0
+        sight = past.after(sight, update_of(end + gap, count))
+        unbroken, end = count + (0 if gap else unbroken), end + gap + count
+        taken.append((sight, range(end - min(unbroken, rows_kept(1.0)), end)))
+    for sight, numbers in taken:
+        assert (sight.first_row, sight.rows.t.tolist()) == (numbers.start, list(numbers))
+
+
+def test_the_page_gets_every_sample_of_every_axis(scope):
+    options = {"reference": {"left": "60 rpm", "right": -2}, "duration": 45, "lockstep": True}
+    with served(scope.socket, None, patient("robot"), **options) as loop:
+        scope.has_all_of(loop)
+        rows = loop.as_run().rows
+    got, row = {}, 0
+    while row < len(rows):
+        part = scope.get("news", run=1, row=row).json["rows"]
+        row += part["count"]
+        for axis, signals in part["axes"].items():
+            for name in ("uc", "y", "u", "target"):
+                got.setdefault(f"{axis}.{name}", []).extend(
+                    np.frombuffer(base64.b64decode(signals[name]))
+                )
+    assert len(got) == 8
+    assert all(values == rows[name].tolist() for name, values in got.items())
+    assert scope.get("state").json["trace"]["right.y"] == rows["right.y"].tolist()
+
+
+def test_each_axis_is_set_and_swapped_by_itself(scope):
+    with served(scope.socket, None, patient("robot")) as loop:
+        scope.news("running")
+        scope.steer("set", reference="30", unit="rpm", axis="right")
+        until(lambda: loop.recent(1)[0]["right.target"] == pytest.approx(math.pi))
+        assert "names none of the run's axes" in scope.get("controllers").json["error"]
+        offers = {label: path for path, label in scope.get("choices").json["left"]}
+        position = offers["gearmotor-position.design.toml (position)"]
+        assert scope.steer("swap", controller=position, axis="left").status_code == 200
+        until(
+            lambda: [a["measure"] for a in scope.news("running")["axes"]] == ["position", "speed"]
+        )
+
+
+def test_what_is_saved_is_every_sample_and_report_opens_it(scope, tmp_path, cli):
+    rig = patient("sim", guards={"travel": (-5, 5)})
+    with served(scope.socket, "position", rig, reference="step:9,at=1", lockstep=True) as loop:
+        scope.has_all_of(loop)
+        whole = loop.as_run()
+    count = len(whole.rows)
+    assert scope.post("hold", page="mine").status_code == 200
+    with served(scope.socket, "position", patient("sim")):
+        scope.news("running", 2)
+        assert "no longer has" in scope.get("log", run=1, first=0, end=9).json["error"]
+        assert "no longer" in scope.get("log", page="mine", run=1, end=count + 1).json["error"]
+        ending = scope.saved(tmp_path, page="mine", run=1, first=400, end=count)
+        middle = scope.saved(tmp_path, page="mine", run=1, first=400, end=520)
+    assert Run.load(ending).rows.tolist() == whole.rows[400:].tolist()
+    assert str(Run.load(ending).trip) == str(whole.trip)
+    assert Run.load(middle).rows.tolist() == whole.rows[400:520].tolist()
+    assert Run.load(middle).trip is None
+    assert Run.load(middle).predicted() is None
+    cli("report", ending, "-o", tmp_path / "page.html")
+    assert "travel" in (tmp_path / "page.html").read_text()
+
+
+def test_a_saved_log_names_the_controllers_that_ran_in_it(scope, tmp_path):
+    with served(scope.socket, "position", patient("sim")) as loop:
+        for name in ("second", "third"):
+            until(lambda: not loop.swapping)
+            loop.swap(loop.rst.replace(name=name), at=loop.latest.t + 0.1)
+        until(lambda: not loop.swapping)
+        loop.disarm()
+        scope.has_all_of(loop)
+        times = loop.as_run().swap_times
+    second, third = (round(t / 0.002) for t in times)
+    early = Run.load(scope.saved(tmp_path, run=1, first=0, end=second))
+    late = Run.load(scope.saved(tmp_path, run=1, first=third - 1, end=third + 5))
+    assert (Path(early.rst.name).stem, early.swaps) == ("position.design", ())
+    assert [rst.name for rst in (late.rst, *late.swaps)] == ["second", "third"]
+    assert late.swap_times == times[1:]
+
+
+def test_a_saved_log_has_every_axis(scope, tmp_path):
+    options = {"reference": 3, "duration": 1, "lockstep": True}
+    with served(scope.socket, None, patient("robot"), **options) as loop:
+        scope.has_all_of(loop)
+        saved = Run.load(scope.saved(tmp_path, run=1, first=0, end=100))
+        assert saved.axes["right"].rows.tolist() == loop.as_run().axes["right"].rows.tolist()
+
+
+def test_the_last_step_is_held_with_its_figures(scope):
+    options = {"reference": "step:3,at=1,initial=1", "duration": 4, "lockstep": True}
+    with served(scope.socket, "position", patient("sim"), **options) as loop:
+        scope.has_all_of(loop)
+        rows = loop.as_run().rows[500:]
+
+    def held():
+        step = scope.news("stopped")["axes"][0]["step"]
+        return step and step["end"] >= 3 and step
+
+    step, share = until(held), (rows.y - 1) / 2
+    assert (step["start"], step["initial"], step["final"]) == (1, 1, 3)
+    assert step["figures"] == pytest.approx(
+        {
+            "overshoot_percent": 100 * max(share.max() - 1, 0),
+            "rise_time": rows.t[share >= 0.9][0] - rows.t[share >= 0.1][0],
+            "settling_time": rows.t[abs(share - 1) > 0.02][-1] + 0.002 - 1,
+        }
+    )
+    assert scope.post("hold", page="mine", axis="").json["rows"]["first"] < 500
+
+
+def test_the_controllers_on_offer_fit_are_told_apart_and_are_up_to_date(scope, tmp_path):
+    def labels():
+        return sorted(label for _, label in scope.get("choices").json[""])
+
+    (tmp_path / "position.design.toml").write_text(DESIGN)
+    (tmp_path / "link.toml").symlink_to("position.design.toml")
+    (tmp_path / "slow.toml").write_text(DESIGN.replace("0.002", "0.004"))
+    (tmp_path / "broken.toml").write_text("period = [")
+    (tmp_path / "odd.toml").write_text('period = "x"\nplant = 3\n[design]')
+    shutil.copy(configs.FOLDER / "sim.rig.toml", tmp_path)
+    with served(scope.socket, "position.design.toml", patient("sim")):
+        scope.news("running")
+        assert labels() == ["./position.design.toml", "shipped: position.design.toml"]
+        (tmp_path / "slow.toml").write_text(DESIGN)
+        assert "slow.toml" in labels()
+        assert str(tmp_path / "slow.toml") in scope.get("controllers").json
+
+
+def test_stop_is_not_queued_behind_slow_swaps(scope, monkeypatch):
+    ends, begun = threading.Event(), []
+    monkeypatch.setattr(swapping, "swap", lambda *_: begun.append(1) or (ends.wait() and {}))
+    with served(scope.socket, "position", patient("sim")) as loop:
+        scope.news("running")
+        body, replies = {"controller": scope.get("controllers").json[0]}, []
+        for _ in range(app.THREADS):
+            threading.Thread(target=lambda: replies.append(scope.steer("swap", **body))).start()
+        try:
+            until(lambda: len(begun) + len(replies) == app.THREADS)
+            assert len(begun) < app.THREADS - 2
+            assert {reply.status_code for reply in replies} == {503}
+            scope.post("stop")
+            until(lambda: not loop.running)
+            scope.news("stopped")
+        finally:
+            ends.set()

@@ -5,6 +5,7 @@ import os
 import socket
 import stat
 import tempfile
+from collections.abc import Iterator
 from pathlib import Path
 
 from rstloop.errors import InputError
@@ -14,7 +15,10 @@ _SERVICE_FOLDER = Path("/run/rstloop")  # the systemd unit's RuntimeDirectory
 
 def own_folder() -> Path:
     """This user's folder for sockets, made if need be."""
-    folder = _folders()[0]
+    return _made(_folders()[0])
+
+
+def _made(folder: Path) -> Path:
     folder.mkdir(mode=0o700, exist_ok=True)
     found = folder.lstat()
     if not stat.S_ISDIR(found.st_mode) or found.st_uid != os.geteuid():
@@ -42,7 +46,38 @@ def is_trusted(connection: socket.socket) -> bool:
     return credentials.cast("I")[1] in (0, os.geteuid())
 
 
+@contextlib.contextmanager
+def looking_for_runs() -> Iterator[None]:
+    """Let this user's runs know, for the length of the block, that a scope is open."""
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(OSError, InputError):  # the scope then only misses a brief run
+            stack.enter_context(_locked(_made(_folders()[-1]), shared=True))
+        yield
+
+
+def is_looked_for() -> bool:
+    try:
+        with _locked(_folders()[-1], shared=False):
+            return False
+    except OSError as error:
+        return isinstance(error, BlockingIOError)
+
+
+@contextlib.contextmanager
+def _locked(folder: Path, *, shared: bool) -> Iterator[None]:
+    """A lock ends with its process, where a file would be left behind."""
+    import fcntl  # which Windows lacks
+
+    descriptor = os.open(folder, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        fcntl.flock(descriptor, fcntl.LOCK_SH if shared else fcntl.LOCK_EX | fcntl.LOCK_NB)
+        yield
+    finally:
+        os.close(descriptor)
+
+
 def _folders() -> list[Path]:
+    """The last is the one that a service and a login have in common."""
     service, session = os.environ.get("RUNTIME_DIRECTORY"), os.environ.get("XDG_RUNTIME_DIR")
     return [
         *([Path(service)] if service and Path(service).name == "rstloop" else []),

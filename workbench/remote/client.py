@@ -13,13 +13,22 @@ from rstloop.workbench.remote import address
 Status: TypeAlias = dict[str, Any]
 
 _PATIENCE = 30.0  # vetting a set of the highest order takes seconds on a Pi
+_STOP_PATIENCE = 5.0  # a stop takes milliseconds, unless the run is suspended
+
+
+class NoRun(DeviceError):
+    """None is running yet."""
+
+
+class Unanswered(DeviceError):
+    """The run has the request, and has not answered it in time."""
 
 
 class RemoteRun:
     """The run behind a socket; or, with none given, the only run that this user has."""
 
-    def __init__(self, path: str | Path | None = None) -> None:
-        self.path = Path(path) if path else _only_run()
+    def __init__(self, path: str | Path | None = None, patience: float = _PATIENCE) -> None:
+        self.path, self._patience = Path(path) if path else _only_run(), patience
 
     def status(self) -> Status:
         return self._ask(do="status")
@@ -36,10 +45,10 @@ class RemoteRun:
 
     def home(self, axis: str | None = None) -> Status:
         """It answers once homing has ended, which the rig bounds."""
-        return self._ask(None, do="home", axis=axis)
+        return self._answer({"do": "home", "axis": axis}, None)
 
     def wait_until_there(self, axes: Sequence[str] = (), timeout: float | None = None) -> Status:
-        return self._ask(None, do="wait", axes=list(axes), timeout=timeout)
+        return self._answer({"do": "wait", "axes": list(axes), "timeout": timeout}, None)
 
     def swap(
         self, controller: str | Path, axis: str | None = None, reference: str | None = None
@@ -61,20 +70,27 @@ class RemoteRun:
         )
 
     def stop(self) -> Status:
-        return self._ask(do="stop")
+        try:
+            return self._answer({"do": "stop"}, min(self._patience, _STOP_PATIENCE))
+        except Unanswered:
+            raise Unanswered(
+                "the stop is not confirmed: the run does not answer, and may be suspended.",
+                "It will stop as soon as it goes on. If the motor still turns, cut its power.",
+            ) from None
 
     def watch(self) -> Iterator[Status]:
-        """A status with the new samples in its "trace", again and again until the run ends."""
-        return self._replies({"do": "watch"})
+        """Messages for `Update.read`, until the run ends. It waits through any silence."""
+        return self._replies({"do": "watch"}, None)
 
-    def _ask(self, patience: float | None = _PATIENCE, /, **request: object) -> Status:
+    def _ask(self, **request: object) -> Status:
+        return self._answer(request, self._patience)
+
+    def _answer(self, request: Mapping[str, object], patience: float | None) -> Status:
         for reply in self._replies(request, patience):
             return reply
         raise DeviceError(f"{self.path}: the run gave no answer.", "Is it another user's?")
 
-    def _replies(
-        self, request: Mapping[str, object], patience: float | None = _PATIENCE
-    ) -> Iterator[Status]:
+    def _replies(self, request: Mapping[str, object], patience: float | None) -> Iterator[Status]:
         try:
             with socket.socket(socket.AF_UNIX) as connection:
                 connection.settimeout(patience)
@@ -82,6 +98,11 @@ class RemoteRun:
                 connection.sendall(json.dumps(request).encode() + b"\n")
                 with connection.makefile("rb") as lines:
                     yield from map(_parse, lines)
+        except TimeoutError:
+            raise Unanswered(
+                f"{self.path}: the run has not answered in {patience:g} s.",
+                "If it is suspended, it will still act on this once it goes on.",
+            ) from None
         except (OSError, json.JSONDecodeError) as error:
             raise DeviceError(
                 f"{self.path}: no run answers here: {getattr(error, 'strerror', None) or error}.",
@@ -108,7 +129,7 @@ def _only_run() -> Path:
         raise DeviceError("only Linux runs a loop.", "Use this on the computer that has the rig.")
     found = address.live_sockets()
     if not found:
-        raise DeviceError(
+        raise NoRun(
             "no run was found.", "Start `rstloop run`. For a service, ask as the service's user."
         )
     if len(found) > 1:

@@ -3,25 +3,27 @@
 import contextlib
 import json
 import os
+import select
 import socket
 import threading
+import time
+import uuid
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from rstloop import realtime
 from rstloop.errors import InputError, RstloopError, warn
-from rstloop.files.log import SIGNALS, column
 from rstloop.firmware_bridge.forks import kept_from_children
 from rstloop.limits import MAX_TOML_BYTES
-from rstloop.runtime.axis import AxisControls
 from rstloop.runtime.loop import Loop
 from rstloop.workbench.remote import address
 from rstloop.workbench.remote.steering import steer
+from rstloop.workbench.remote.telling import Updates, status_of
 
 _UPDATE_INTERVAL = 0.1
-_TRACE_RATE = 200  # points a second, at most
-_TRACE_START = 10.0  # seconds of the past that a new watcher gets
+_SHORTEST_LIFE = 3.0  # seconds for which the socket waits to be found, if a scope is open
+_FAREWELL = 1.0  # seconds for telling the clients how the run ended
 _PATIENCE = 5.0  # with a client that neither asks nor reads
 
 
@@ -46,9 +48,9 @@ def serving(loop: Loop, path: str | None = None) -> Iterator[None]:
 class _Server:
     def __init__(self, loop: Loop, path: Path) -> None:
         self._loop, self._path, self._pid = loop, path, os.getpid()
-        self._only = next(iter(loop.axes.values()), loop)  # or else the first
-        self._first = self._only.rst  # its timing is that of all
-        self._closing = threading.Event()
+        self._identity, self._opened = uuid.uuid4().hex, time.monotonic()
+        self._closing, self._is_watched = threading.Event(), threading.Event()
+        self._admitting = threading.Lock()
         self._clients: list[threading.Thread] = []
         if path.is_socket():
             if address.is_live(path):
@@ -70,12 +72,16 @@ class _Server:
     def close(self) -> None:
         if os.getpid() != self._pid:  # a forked child is ending, and the run is not
             return
-        self._path.unlink(missing_ok=True)
         self._closing.set()
+        if not self._loop.running and address.is_looked_for():  # so that it misses no brief run
+            self._is_watched.wait(self._opened + _SHORTEST_LIFE - time.monotonic())
+        self._path.unlink(missing_ok=True)
         self._listener.shutdown(socket.SHUT_RDWR)
         self._cleanup.close()
-        for client in self._clients:
-            client.join(2 * _UPDATE_INTERVAL)  # time to tell it how the run ended
+        deadline = time.monotonic() + _FAREWELL
+        with self._admitting:
+            for client in self._clients:
+                client.join(deadline - time.monotonic())
 
     def _accept(self) -> None:
         with contextlib.suppress(OSError):
@@ -83,8 +89,9 @@ class _Server:
                 client = threading.Thread(
                     target=self._talk, args=self._listener.accept()[:1], daemon=True
                 )
-                client.start()
-                self._clients = [other for other in self._clients if other.is_alive()] + [client]
+                with self._admitting:
+                    client.start()
+                    self._clients = [*filter(threading.Thread.is_alive, self._clients), client]
 
     def _talk(self, connection: socket.socket) -> None:
         with (
@@ -95,68 +102,32 @@ class _Server:
         ):
             connection.settimeout(_PATIENCE)
             if address.is_trusted(connection) and (line := lines.readline(4 * MAX_TOML_BYTES)):
-                for reply in self._replies(line):
+                for reply in self._replies(line, connection):
                     connection.sendall(json.dumps(reply).encode() + b"\n")
 
-    def _replies(self, line: bytes) -> Iterator[dict[str, Any]]:
+    def _replies(self, line: bytes, connection: socket.socket) -> Iterator[dict[str, Any]]:
         try:
             if (request := _parsed(line)) == {"do": "watch"}:
-                yield from self._watch()
+                yield from self._watch(connection)
             else:
                 steer(self._loop, request)
-                yield self._status()
+                yield status_of(self._loop)
         except RstloopError as error:
             yield {"error": error.problem, "remedy": error.remedy, "exit_status": error.exit_status}
 
-    def _status(self) -> dict[str, Any]:
-        loop = self._loop
-        running, trip, summary = loop.running, loop.trip, loop.summary
-        axes = {name: _of_axis(axis, summary.samples) for name, axis in loop.axes.items()}
-        return {
-            "running": running,
-            **({} if len(axes) > 1 else _of_axis(self._only, summary.samples)),
-            **({"axes": axes} if axes else {}),
-            "swapping": loop.swapping,
-            "period": self._first.period,
-            "io_delay": self._first.io_delay,
-            "folder": str(Path.cwd()),
-            **summary.to_json(),
-            "trip_message": trip and str(trip),
-        }
-
-    def _watch(self) -> Iterator[dict[str, Any]]:
-        """The status and the new samples, ten times a second, and once more at the end."""
+    def _watch(self, connection: socket.socket) -> Iterator[dict[str, Any]]:
+        """A watcher that does not read is sent nothing, which leaves room for the last update."""
+        self._is_watched.set()
         realtime.give_way()
-        period = self._first.period
-        stride = max(round(1 / (_TRACE_RATE * period)), 1)
-        sent = max(self._loop.summary.samples - round(_TRACE_START / period), 0)
-        last = False
-        while not last:
-            last = self._closing.wait(_UPDATE_INTERVAL)
-            status = self._status()
-            rows = self._loop.recent(status["samples"] - sent + 1000)
-            numbers = (rows.t / period).round()
-            rows = rows[(numbers >= sent) & (numbers % stride == 0)]
-            sent = int(numbers[-1]) + 1 if len(numbers) else sent
-            names = (column(axis, name) for axis in self._loop.axes or [""] for name in SIGNALS)
-            yield status | {"trace": {name: rows[name].tolist() for name in names}}
-
-
-def _of_axis(axis: AxisControls, samples: int) -> dict[str, Any]:
-    rst, rig = axis.rst, axis.rig.axis()
-    told: dict[str, Any] = {
-        "controller": str(Path(rst.name).absolute()),
-        "swapping": axis.swapping,
-        "measure": rst.measure,
-        "u_limits": rig.limits,
-        "latest": None,
-    }
-    if samples:
-        row = axis.recent(1)[-1]
-        told["latest"] = dict(zip(row.dtype.names, row.tolist(), strict=True))
-    if rig.motion:
-        told |= {"is_there": axis.is_there, "is_homing": axis.is_homing, "is_homed": axis.is_homed}
-    return told
+        updates, room = Updates(self._loop, self._identity), select.poll()
+        room.register(connection, select.POLLOUT)
+        while not self._closing.is_set():
+            if room.poll(1000 * _UPDATE_INTERVAL):
+                yield updates.next()
+                self._closing.wait(0 if updates.is_behind else _UPDATE_INTERVAL)
+        yield updates.next(is_last=True, with_rows=False)  # since the rows may not fit
+        while updates.is_behind:
+            yield updates.next(is_last=True)
 
 
 def _parsed(line: bytes) -> Any:

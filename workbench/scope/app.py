@@ -1,22 +1,24 @@
 """The scope's web application. It moves a motor, so every request is doubted."""
 
 import hmac
+import threading
 from importlib import resources
-from pathlib import Path
-from typing import Any
+from importlib.util import find_spec
 
 import flask
 from flask.typing import ResponseReturnValue
 
-from rstloop.errors import InputError, RstloopError
-from rstloop.units import quantity
-from rstloop.workbench.scope.choices import swappable
+from rstloop.errors import RstloopError
+from rstloop.workbench.remote.client import Unanswered
+from rstloop.workbench.scope.api import make_api
 from rstloop.workbench.scope.watcher import Watcher
 
+THREADS = 12
+_MOST_SLOW = THREADS // 2  # requests at once, so that STOP and the news always find a thread
+_SLOW = ("controllers", "choices", "set_reference", "swap", "hold", "saved")
 _HEADERS = {
-    # Plotly styles its plots inline. Nothing may come from, or be framed by, another origin.
-    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; "
-    "img-src 'self' data:; frame-ancestors 'none'; form-action 'none'; base-uri 'none'",
+    "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; "
+    "frame-ancestors 'none'; form-action 'none'; base-uri 'none'",
     "Referrer-Policy": "no-referrer",  # the link has the token in it
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-cache",
@@ -27,7 +29,8 @@ def make_app(watcher: Watcher, token: str) -> flask.Flask:
     app = flask.Flask(__name__, static_folder="page")
     app.config["MAX_CONTENT_LENGTH"] = 1 << 14
     app.before_request(lambda: _refusal(flask.request, token))
-    app.register_blueprint(_api(watcher), url_prefix="/api")
+    _ration_threads(app)
+    app.register_blueprint(make_api(watcher), url_prefix="/api")
 
     @app.after_request
     def protect(response: flask.Response) -> flask.Response:
@@ -36,7 +39,7 @@ def make_app(watcher: Watcher, token: str) -> flask.Flask:
 
     @app.errorhandler(RstloopError)
     def explain(error: RstloopError) -> ResponseReturnValue:
-        return {"error": str(error)}, 400
+        return {"error": str(error)}, 504 if isinstance(error, Unanswered) else 400
 
     @app.get("/")
     def page() -> ResponseReturnValue:
@@ -44,6 +47,9 @@ def make_app(watcher: Watcher, token: str) -> flask.Flask:
 
     @app.get("/page/plotly.js")
     def plotly() -> ResponseReturnValue:
+        """The first release's page drew with this. Today's does not."""
+        if not find_spec("plotly"):
+            flask.abort(404)
         return flask.send_file(str(resources.files("plotly") / "package_data" / "plotly.min.js"))
 
     return app
@@ -56,43 +62,25 @@ def _refusal(request: flask.Request, token: str) -> ResponseReturnValue | None:
     if request.headers.get("Origin", own) != own or site not in ("same-origin", "none"):
         return {"error": "Requests from another origin are refused."}, 403
     given = request.args.get("token", "").encode(errors="replace")
-    if not request.path.startswith("/page/") and not hmac.compare_digest(given, token.encode()):
-        return {"error": "Open the whole link that `rstloop scope` printed, with its token."}, 403
-    return None
+    if request.path.startswith("/page/") or hmac.compare_digest(given, token.encode()):
+        return None
+    if follows_link:
+        return (resources.files(__package__) / "page" / "refused.html").read_bytes(), 403
+    return {"error": "Open the whole link that `rstloop scope` printed, with its token."}, 403
 
 
-def _api(watcher: Watcher) -> flask.Blueprint:
-    api = flask.Blueprint("api", __name__)
-    offered: list[Path] = []  # a browser chooses among these, and can name no other file
+def _ration_threads(app: flask.Flask) -> None:
+    places = threading.BoundedSemaphore(_MOST_SLOW)
 
-    @api.get("/state")
-    def state() -> dict[str, Any]:
-        return watcher.since(flask.request.args.get("after", 0, type=int))
+    @app.before_request
+    def enter() -> ResponseReturnValue | None:
+        if (flask.request.endpoint or "").removeprefix("api.") in _SLOW:
+            flask.g.has_place = places.acquire(blocking=False)
+            if not flask.g.has_place:
+                return {"error": "The scope is busy with other requests. Try again."}, 503
+        return None
 
-    @api.get("/controllers")
-    def controllers() -> list[str]:
-        offered[:] = swappable(watcher.status)
-        return list(map(str, offered))
-
-    @api.post("/set")
-    def set_reference() -> dict[str, Any]:
-        return watcher.remote.set(repr(quantity(_field("reference"), watcher.status["measure"])))
-
-    @api.post("/swap")
-    def swap() -> dict[str, Any]:
-        if (controller := Path(_field("controller"))) not in offered:
-            raise InputError("that is not one of the controllers on offer.", "Reload the page.")
-        return watcher.remote.swap(controller)
-
-    @api.post("/stop")
-    def stop() -> dict[str, Any]:
-        return watcher.remote.stop()
-
-    return api
-
-
-def _field(name: str) -> str:
-    body = flask.request.get_json(silent=True)
-    if not isinstance(body, dict) or not isinstance(body.get(name), str):
-        raise InputError(f"the request has no {name}.")
-    return str(body[name])
+    @app.teardown_request
+    def leave(_error: BaseException | None) -> None:
+        if flask.g.pop("has_place", False):
+            places.release()

@@ -18,21 +18,22 @@ def serve_scope(
     run_socket: str | None, host: str, port: int | None, announce: Callable[[str], None]
 ) -> None:
     """Serve until interrupted, after telling `announce` the link."""
-    if not all(map(find_spec, ("flask", "waitress", "plotly"))):
+    if not all(map(find_spec, ("flask", "waitress"))):
         raise InputError(
             "the scope's packages are not installed.",
             "Install rstloop with its scope extra: in its checkout, pip install '.[scope]'",
         )
     import waitress
 
-    from rstloop.workbench.scope.app import make_app
+    from rstloop.workbench.scope.app import THREADS, make_app
 
     realtime.give_way()
     watcher, token = Watcher(run_socket), secrets.token_urlsafe(24)
     with _listen(host, port) as listener:
+        app = make_app(watcher, token)
         announce(f"http://{_public_name(listener)}:{listener.getsockname()[1]}/?token={token}")
         logging.getLogger("waitress").setLevel(logging.ERROR)
-        waitress.serve(make_app(watcher, token), sockets=[listener], threads=8, ident="rstloop")
+        waitress.serve(app, sockets=[listener], threads=THREADS, ident="rstloop")
 
 
 def _listen(host: str, port: int | None) -> socket.socket:

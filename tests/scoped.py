@@ -1,0 +1,38 @@
+"""What the tests of the scope share: rigs that bear a busy computer, and runs in this process."""
+
+import contextlib
+import tempfile
+
+from rstloop import Rig
+from rstloop.design import load_controller, load_controllers
+from rstloop.runtime import Loop
+from rstloop.workbench.remote.server import serving
+
+
+def keep_sockets_in(folder, monkeypatch):
+    for name in ("XDG_RUNTIME_DIR", "TMPDIR"):
+        monkeypatch.setenv(name, str(folder))
+    monkeypatch.setattr(tempfile, "tempdir", str(folder))
+
+
+def patient(name, **changes):
+    rig = Rig.load(name).replace(watchdog=30, **changes)
+    return rig.replace(guards={"late_share": False, "link_timeout": 60} | changes.get("guards", {}))
+
+
+def tripping_at_once():
+    """Its first sample has a following error of 1 rad."""
+    return patient("sim", guards={"following_error": 0.5})
+
+
+@contextlib.contextmanager
+def served(socket, controller, rig, **options):
+    """As `rstloop run` does it. With no controller, the rig names them."""
+    sets = load_controller(controller) if controller else load_controllers(rig)
+    with contextlib.closing(Loop(sets, rig, keep=True, **options)) as loop:
+        loop.connect()
+        with serving(loop, str(socket)):
+            try:
+                yield loop.start()
+            finally:
+                loop.disarm()

@@ -1,0 +1,123 @@
+"""What a run tells of itself: its status, and the updates to a watcher."""
+
+import base64
+import time
+from bisect import bisect_left
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from rstloop.files.toml import format_toml
+from rstloop.runtime.axis import AxisControls
+from rstloop.runtime.compiled.guards import QUANTUM
+from rstloop.runtime.loop import Loop
+from rstloop.workbench.remote.updates import rows_kept
+
+_SLACK = 2000  # rows that the loop may write between two looks at it
+_MOST_BYTES = 40_000  # of rows in a message, which a socket with room then takes at once
+
+
+def status_of(loop: Loop) -> dict[str, Any]:
+    running, trip, summary = loop.running, loop.trip, loop.summary
+    axes = {name: _of_axis(axis, summary.samples) for name, axis in _axes_of(loop).items()}
+    first = next(iter(_axes_of(loop).values())).rst  # its timing is that of all
+    return {
+        "running": running,
+        **({} if len(axes) > 1 else next(iter(axes.values()))),
+        **({"axes": axes} if loop.axes else {}),
+        "swapping": loop.swapping,
+        "period": first.period,
+        "io_delay": first.io_delay,
+        "folder": str(Path.cwd()),
+        **summary.to_json(),
+        "trip_message": trip and str(trip),
+    }
+
+
+def _axes_of(loop: Loop) -> dict[str, AxisControls]:
+    return dict(loop.axes) or {"": loop}
+
+
+def _of_axis(axis: AxisControls, samples: int) -> dict[str, Any]:
+    rst, rig = axis.rst, axis.rig.axis()
+    told: dict[str, Any] = {
+        "controller": str(Path(rst.name).absolute()),
+        "swapping": axis.swapping,
+        "measure": rst.measure,
+        "u_limits": rig.limits,
+        "latest": None,
+    }
+    if samples:
+        row = axis.recent(1)[-1]
+        told["latest"] = dict(zip(row.dtype.names, row.tolist(), strict=True))
+    if rig.motion:
+        told |= {"is_there": axis.is_there, "is_homing": axis.is_homing, "is_homed": axis.is_homed}
+    return told
+
+
+class Updates:
+    """Makes the messages to one watcher, which `Update.read` takes."""
+
+    def __init__(self, loop: Loop, identity: str) -> None:
+        self._loop, self._identity = loop, identity
+        self._swaps: list[tuple[int, int]] = []  # of each axis, those that have ended and begun
+        self._unsent: np.ndarray = loop.recent(1)[:0]
+        self._taken = 0  # the number of the row after those
+        self.is_behind = False
+
+    def next(self, *, is_last: bool = False, with_rows: bool = True) -> dict[str, Any]:
+        made, has_begun = time.monotonic(), len(self._loop.recent(1)) > 0
+        status = status_of(self._loop)
+        period, samples = status["period"], status["samples"]
+        oldest = samples - rows_kept(period)
+        if not len(self._unsent):
+            self._take(max(self._taken, oldest), samples, period)
+        first, count = self._taken - len(self._unsent), _MOST_BYTES // self._unsent.itemsize
+        rows = self._unsent[: count * with_rows]
+        self._unsent = self._unsent[len(rows) :]
+        self.is_behind = first + len(rows) < samples
+        return {
+            "run": self._identity,
+            "made": made,
+            "has_ended": not status["running"] and (has_begun or is_last),
+            "status": status,
+            "first_row": first,
+            "columns": rows.dtype.descr,
+            "rows": base64.b64encode(rows.tobytes()).decode(),
+            "setup": self._new_setup(period, oldest * period),
+        }
+
+    def _take(self, first: int, end: int, period: float) -> None:
+        rows = self._loop.recent(end - first + _SLACK)
+        numbers = (rows["t"] / period).round()
+        self._unsent = rows[(first <= numbers) & (numbers < end)]
+        self._taken = end
+
+    def _new_setup(self, period: float, since: float) -> dict[str, Any] | None:
+        axes, rig = _axes_of(self._loop), self._loop.rig
+        swaps = [(len(each._axis.sets), len(each._axis.swap_times)) for each in axes.values()]
+        if swaps == self._swaps:
+            return None
+        self._swaps = swaps
+        return {
+            "rig": format_toml(rig.to_raw()),
+            "watchdog": rig.watchdog_at(period),
+            "axes": {name: _setup_of(axis, since) for name, axis in axes.items()},
+        }
+
+
+def _setup_of(axis: AxisControls, since: float) -> dict[str, Any]:
+    """With the sets that have been in control since that time, as the log's side file has them."""
+    rig, sets, times = axis.rig.axis(), axis._axis.sets, axis._axis.swap_times
+    rst, gone = sets[-1], min(bisect_left(times, since), len(sets) - 1)
+    return {
+        "sets": [format_toml({"name": each.name, **each.to_raw()}) for each in sets[gone:]],
+        "swap_times": times[gone:],
+        "count_size": rig.count_size,
+        "tolerance": (rig.motion and rig.motion.position_tolerance) or QUANTUM * rig.count_size,
+        "is_rotary": rig.counts_per_rev is not None,
+        "is_in_volts": rig.supply_voltage is not None,
+        "is_closed": bool(rst.S),
+        "is_planned": bool(rig.motion and rst.S),
+    }

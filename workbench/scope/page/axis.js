@@ -1,0 +1,138 @@
+// One axis's part of the page: its plot and values, its set-point, its controller and its last step.
+
+import { $, call, duration, fileName, fixed, rounded, setOptions, setTerms, setText } from "./common.js";
+import { draw } from "./plot.js";
+import { lanesOf, valuesAt } from "./signals.js";
+import { attempt, phase } from "./state.js";
+import { listenTo, toggleStep } from "./view.js";
+
+const SMOOTHINGS = [1, 3, 5, 11, 21, 51]; // samples: odd, so that a mean has a middle
+const USUAL_SMOOTHING = { fewest: 5, seconds: [0.02, 0.1] };
+const USUAL_UNITS = { position: "deg", speed: "rpm" };
+const PLAIN = { position: { name: "", size: 1 }, speed: { name: "/s", size: 1 } };
+const FIGURES = {
+  overshoot_percent: ["Overshoot", (x) => `${fixed(x, 0.1)}%`],
+  rise_time: ["Rise, 10 to 90%", duration],
+  settling_time: ["Settling, to 2%", duration],
+  following_error: ["Following error", (x, unit) => `${rounded(x / unit.size)} ${unit.name}`],
+  arrival_time: ["Arrival", duration],
+};
+
+// A browser has six connections to a server. With one for each route, STOP always finds one.
+const underWay = new Set();
+
+export class AxisPanel {
+  constructor(name) {
+    this.node = $("axis").content.firstElementChild.cloneNode(true);
+    this.find = (selector) => this.node.querySelector(selector);
+    Object.assign(this, { name, units: { ...USUAL_UNITS }, choices: [], chosen: null, smoothing: null });
+    this.node.dataset.axis = this.find("h2").textContent = name;
+    for (const form of this.node.querySelectorAll("form")) {
+      form.elements[0].id = form.firstElementChild.htmlFor = `${form.elements[0].name}${name && `-${name}`}`;
+    }
+    listenTo(this.find("canvas"));
+    this.onChange("[name=unit]", (unit) => (this.units[this.axis.measure] = unit));
+    this.onChange("[name=controller]", (path) => (this.chosen = path === this.axis.controller ? null : path));
+    this.onChange(".smoothing select", (count) => (this.smoothing = +count));
+    this.onSubmit("set", ({ reference, unit }) => ({ reference: reference.value, ...(!unit.hidden && { unit: unit.value }) }));
+    this.onSubmit("swap", ({ controller }) => ({ controller: controller.value }));
+    this.find(".step button").addEventListener("click", () => toggleStep(name));
+  }
+
+  onChange(selector, take) {
+    this.find(selector).addEventListener("change", (event) => {
+      take(event.target.value);
+      document.dispatchEvent(new Event("view"));
+    });
+  }
+
+  onSubmit(route, fields) {
+    this.find(`.${route}`).addEventListener("submit", async (event) => {
+      event.preventDefault();
+      if (underWay.has(route)) return;
+      const body = { ...fields(event.target.elements), axis: this.name, run: this.news.run };
+      underWay.add((this[route] = route));
+      await attempt(route, () => call(route, { body, patience: route === "set" ? 5 : undefined }));
+      underWay.delete(route);
+      this[route] = null;
+      if (route === "swap") this.chosen = null;
+      document.dispatchEvent(new Event("view"));
+    });
+  }
+
+  unitOf(measure, axis = this.axis) {
+    const name = this.units[measure];
+    return axis.is_rotary ? { name, size: this.news.units[measure][name] } : PLAIN[measure];
+  }
+
+  take(news, axis) {
+    if (news.run !== this.news?.run) [this.choices, this.chosen] = [[], null];
+    if (axis.controller !== this.axis?.controller) this.chosen = null;
+    if (axis.measure !== this.axis?.measure) this.find("[name=reference]").value = "";
+    Object.assign(this, { news, axis });
+  }
+
+  show(view) {
+    const isRunning = phase() === "running";
+    for (const route of ["set", "swap"]) this.find(`.${route} button`).disabled = !isRunning || underWay.has(route);
+    this.showSetPoint(isRunning);
+    this.showController(isRunning);
+    this.showStep(view);
+    this.showSignals(view, isRunning);
+  }
+
+  showSetPoint(isRunning) {
+    const { axis } = this, select = this.find("[name=unit]"), names = Object.keys(this.news.units[axis.measure]);
+    setOptions(select, names.map((name) => [name, name]), this.units[axis.measure]);
+    select.hidden = !axis.is_rotary || !axis.is_closed;
+    const plain = axis.is_closed ? `units${axis.measure === "speed" ? " a second" : ""}` : "open loop";
+    this.find("[name=reference]").placeholder = select.hidden ? plain : axis.measure;
+    const doing = axis.is_homing ? "homing" : axis.is_there ? "there" : "on its way";
+    setText(this.find(".set .doing"), isRunning && axis.is_planned ? `· ${doing}` : "");
+  }
+
+  /** The box shows the controller that is in control, unless it says that it does not. */
+  showController(isRunning) {
+    const { controller, swapping } = this.axis, isListed = (file) => this.choices.some(([path]) => path === file);
+    if (!isListed(this.chosen)) this.chosen = null;
+    const options = isListed(controller) ? this.choices : [[controller, fileName(controller)], ...this.choices];
+    setOptions(this.find("[name=controller]"), options, this.chosen ?? controller);
+    const doing = this.swap ? "being checked" : this.chosen ? "not swapped in yet" : swapping && isRunning ? "handing over" : "";
+    setText(this.find(".swap .doing"), doing && `· ${doing}`);
+  }
+
+  showStep({ stepAxis }) {
+    const { step } = this.axis, unit = step && this.unitOf(step.measure);
+    const level = (x) => rounded(x / unit.size, 4), told = step && `${level(step.initial)} to ${level(step.final)} ${unit.name}`;
+    setText(this.find(".step p"), step ? `${told.trim()}, at ${fixed(step.start, 0.01)} s` : "None has been seen.");
+    Object.assign(this.find(".step button"), { disabled: !step, ariaPressed: stepAxis === this.name });
+    const rows = Object.entries(FIGURES).filter(([key]) => step && key in step.figures);
+    setTerms(this.find(".step dl"), rows.map(([key, [name, format]]) => {
+      const figure = step.figures[key], isReason = typeof figure === "string";
+      return { name, isReason, text: isReason ? figure : format(figure, unit) };
+    }));
+  }
+
+  smoothingAt(period) {
+    const { fewest, seconds: [least, most] } = USUAL_SMOOTHING;
+    const usual = SMOOTHINGS.find((count) => count >= fewest && count * period >= least) ?? SMOOTHINGS.at(-1);
+    const count = this.smoothing ?? (usual * period > most ? 1 : usual);
+    const label = (n) => (n > 1 ? `${duration(n * period)} mean` : "each sample");
+    setOptions(this.find(".smoothing select"), SMOOTHINGS.map((n) => [n, label(n)]), count);
+    return count;
+  }
+
+  showSignals({ frame, start, end, from, to, cursor, selection, isNewest }, isRunning) {
+    const { period, rows } = frame, axis = frame.axes.find(({ name }) => name === this.name);
+    const unitOf = (measure) => this.unitOf(measure, axis), timeOf = (index) => (rows.first + index) * period;
+    const { lanes, isSpeed } = lanesOf(axis, rows.axes[this.name], from, to, period, unitOf, this.smoothingAt(period));
+    this.find(".smoothing").hidden = !isSpeed;
+
+    const index = cursor ?? (isNewest && isRunning && to > from ? to - 1 : null);
+    const values = valuesAt(lanes, index === null ? -1 : index - from);
+    if (isNewest && index === null && ["stopped", "tripped"].includes(phase())) values.at(-1).text = "off";
+    const time = { name: cursor === null ? "Time" : "Cursor", text: index === null ? "–" : `${fixed(timeOf(index), period)} s` };
+    setTerms(this.find(".values"), [...values, time]);
+    draw(this.find("canvas"), lanes, { start, end, t0: timeOf(from), period, selection, cursor: cursor === null ? null : timeOf(cursor) });
+  }
+}

@@ -1,0 +1,52 @@
+// What is drawn of an axis, and the values that are read from it, in the user's units.
+
+import { duration, fixed } from "./common.js";
+import { averaged } from "./samples.js";
+
+const COLOURS = { target: "#9aa3b0", uc: "#1a8a45", y: "#14508c", raw: "#d3e0ee", error: "#8a4fa8", u: "#d9822b", missed: "#c0262d" };
+
+/**
+ * The lanes of the rows from `from` up to `to`. `unitOf(measure)` gives a unit's name and size.
+ * A speed comes in whole counts, so it is drawn as the mean of `smoothing` samples, over the samples themselves.
+ */
+export function lanesOf(axis, signals, from, to, period, unitOf, smoothing) {
+  const speeds = signals.measures_speed, isSpeed = speeds && to > from ? speeds[to - 1] > 0 : axis.measure === "speed";
+  const measure = isSpeed ? "speed" : "position", unit = unitOf(measure), count = isSpeed ? smoothing : 1;
+  const grain = axis.count_size / (isSpeed ? period : 1) / unit.size;
+
+  // The mean reaches past the view, and rows from before a swap of the measure have another unit.
+  const lead = Math.min(count, from), wide = (x) => x.subarray(from - lead, to + count);
+  const inView = (x) => x.subarray(lead, lead + to - from);
+  const scaled = (x) => wide(x).map((value, i) => (speeds && speeds[from - lead + i] > 0 !== isSpeed ? NaN : value / unit.size));
+  const smooth = (x) => inView(count > 1 ? averaged(x, count) : x);
+  const [uc, y] = [scaled(signals.uc), scaled(signals.y)];
+
+  const read = { unit: unit.name, resolution: grain / count }, isMean = count > 1;
+  const line = (name, key, values, more) => ({ name, values, colour: COLOURS[key], ...read, ...more });
+  const titled = (name, unitName) => (unitName ? `${name} (${unitName})` : name);
+  const [low, high] = axis.u_limits, volts = axis.is_in_volts ? "V" : "";
+  const main = [
+    isMean && line(null, "raw", inView(y), { width: 1, isHeld: true }),
+    signals.target && line("Target", "target", inView(scaled(signals.target)), { isHeld: true, dash: [5, 4] }),
+    line(isMean ? "Mean output" : "Output", "y", smooth(y), { width: 2 }),
+    axis.is_closed && line(signals.target ? "Plan" : "Reference", "uc", inView(uc), { width: 1.2, isHeld: !signals.target }),
+  ];
+  const error = line(isMean ? "Mean error" : "Error", "error", smooth(uc.map((wanted, i) => wanted - y[i])));
+  const command = line("Command", "u", signals.u.subarray(from, to), { isHeld: true, unit: volts, resolution: (high - low) / 2000 });
+  const title = titled(isMean ? `${duration(count * period)} mean` : measure, unit.name);
+  const marks = { colour: COLOURS.missed, values: signals.late.subarray(from, to).map((late, i) => late || signals.lost[from + i]) };
+  const lanes = [
+    { title, weight: 2.4, least: 8 * grain, lines: main.filter(Boolean) },
+    axis.is_closed && { title: "error", weight: 1, least: Math.max((4 * grain) / count, grain), hasZero: true, lines: [error] },
+    { title: titled("u", volts), weight: 1.1, least: (high - low) / 10, hasZero: true, limits: axis.u_limits, marks, lines: [command] },
+  ];
+  return { isSpeed, lanes: lanes.filter(Boolean) };
+}
+
+/** Each line's value at one index. Without one, nothing is known. */
+export function valuesAt(lanes, index) {
+  return lanes.flatMap((lane) => lane.lines).filter((line) => line.name).map(({ name, colour, values, unit, resolution }) => {
+    const text = Number.isFinite(values[index]) ? `${fixed(values[index], resolution)} ${unit}`.trim() : "–";
+    return { name, colour, text };
+  });
+}

@@ -1,0 +1,175 @@
+// Which stretch of time is shown: the newest, one that was paused, or an axis's last step.
+
+import { $, call, clamp, duration, fixed, setText } from "./common.js";
+import { shareAt } from "./plot.js";
+import { appended, unpacked } from "./samples.js";
+import { attempt } from "./state.js";
+
+const USUAL_SPAN = 10; // seconds
+const FEWEST_ROWS = 10;
+const LEAST_DRAG = 8; // pixels
+const page = String(Math.random()); // under which the scope keeps the rows that are held
+
+// A frame has rows, with the run that they are of: {run, period, axes, rows, endRow}.
+let live = null, held = null, end = 0, span = USUAL_SPAN, liveSpan = USUAL_SPAN;
+let stepAxis = null, stepShown = null, holding = Promise.resolve(), isFetching = false;
+let pointer = null, drag = null;
+
+const changed = () => document.dispatchEvent(new Event("view"));
+const oldest = (frame) => frame.rows.first * frame.period;
+const newest = (frame) => (frame.endRow - 1) * frame.period;
+
+/** Where the page's rows end, so that the scope sends only later ones. */
+export const position = () => ({ run: live?.run ?? 0, row: live ? live.rows.first + live.rows.count : 0 });
+
+export function take({ run, period, axes, rows, oldest_row, end_row }) {
+  const names = (frame) => String(frame.axes.map((axis) => axis.name));
+  if (run !== live?.run && held && (stepAxis !== null || names(held) !== names({ axes }))) resume();
+  const all = appended(run === live?.run ? live.rows : null, unpacked(rows), oldest_row);
+  live = { run, period, axes, rows: all, endRow: end_row };
+  followStep();
+}
+
+/** The frame in view, its times from `start` to `end`, and the indices of its rows that are in them. */
+export function view() {
+  const frame = held ?? live, { first, count } = frame.rows;
+  const last = held ? end : Math.max(newest(frame), oldest(frame) + span), start = last - span;
+  const from = clamp(Math.ceil(start / frame.period - 1e-6) - first, 0, count);
+  const to = clamp(Math.floor(last / frame.period + 1e-6) + 1 - first, from, count);
+  const timeAt = (share) => start + span * clamp(share, 0, 1);
+  const cursor = pointer === null || to === from ? null : clamp(Math.round(timeAt(pointer) / frame.period) - first, from, to - 1);
+  const selection = drag?.isWide ? [timeAt(drag.share), timeAt(pointer)].sort((a, b) => a - b) : null;
+  const isNewest = !held && first + count === frame.endRow;
+  return { frame, start, end: last, from, to, cursor, selection, isNewest, stepAxis };
+}
+
+export function showControls() {
+  const { frame, start, end } = view(), time = (t) => fixed(t, span / 200);
+  const what = stepAxis === null ? (frame.run === live.run ? "Paused" : "An earlier run") : `Last step${stepAxis && ` of ${stepAxis}`}`;
+  setText($("showing"), held ? `${what}: ${time(start)} to ${time(end)} s` : `The last ${duration(span)} received`);
+  setText($("pause"), held ? "Resume" : "Pause");
+  $("pause").ariaPressed = Boolean(held);
+}
+
+function pause() {
+  stepAxis = null;
+  if (held) return;
+  [end, liveSpan, held] = [view().end, span, live];
+  const body = { page, run: live.run };
+  holding = holding.then(() => call("hold", { body, patience: 5 })).catch(() => {}); // saving tells of it
+}
+
+function resume() {
+  [held, stepAxis, span] = [null, null, liveSpan];
+}
+
+function show(start, length) {
+  const frame = held ?? live;
+  span = clamp(length, FEWEST_ROWS * frame.period, Math.max(newest(frame) - oldest(frame), span));
+  end = Math.max(Math.min(start + span, newest(frame)), oldest(frame) + span);
+}
+
+/** About the cursor, if there is one. */
+function zoom(factor) {
+  const about = clamp(pointer ?? 0.5, 0, 1);
+  if (held) pause();
+  show(view().start + about * span * (1 - factor), span * factor);
+}
+
+function shift(share) {
+  pause();
+  show(end - span + share * span, span);
+}
+
+/** Show the axis's last step, and each new one as it comes. */
+export function toggleStep(axis) {
+  if (stepAxis === axis) resume();
+  else [stepAxis, stepShown] = [axis, null];
+  followStep();
+  changed();
+}
+
+function followStep() {
+  const axis = stepAxis, frame = live, told = frame.axes.find(({ name }) => name === axis)?.step;
+  if (!told || isFetching || JSON.stringify(told) === stepShown) return;
+  isFetching = true;
+  holding = holding.then(async () => {
+    try {
+      const { rows, step } = await call("hold", { body: { page, axis, run: frame.run }, patience: 10 });
+      if (stepAxis !== axis) return;
+      if (!held) liveSpan = span;
+      held = { ...frame, rows: unpacked(rows), endRow: rows.first + rows.count };
+      stepShown = JSON.stringify(step);
+      const settling = step.figures.settling_time, whole = step.end - step.start;
+      const length = typeof settling === "number" ? Math.min(whole, 2.5 * settling + FEWEST_ROWS * frame.period) : whole;
+      [span, end] = [1.1 * length, step.start + length];
+      changed();
+    } catch {
+      // The next news tries again, and the header tells of a scope that does not answer.
+    } finally {
+      isFetching = false;
+    }
+  });
+}
+
+async function save() {
+  pause();
+  const { frame, from, to } = view();
+  const query = { page, run: frame.run, first: frame.rows.first + from, end: frame.rows.first + to };
+  $("save").disabled = true;
+  await attempt("save", async () => {
+    await holding;
+    for (const [name, text] of (await call("log", { query, patience: 60 })).files) {
+      const href = URL.createObjectURL(new Blob([text], { type: "application/octet-stream" }));
+      Object.assign(document.createElement("a"), { href, download: name }).click();
+      setTimeout(() => URL.revokeObjectURL(href), 60_000);
+    }
+  });
+  $("save").disabled = false;
+}
+
+function on(node, type, action) {
+  node.addEventListener(type, (event) => {
+    action(event);
+    changed();
+  }, { passive: false });
+}
+
+/** A mouse drags to zoom. A finger moves the cursor, which stays where it is left. */
+export function listenTo(canvas) {
+  on(canvas, "pointerdown", (event) => {
+    pointer = shareAt(canvas, event);
+    if (event.pointerType !== "mouse") return;
+    if (event.button === 0) drag = { share: pointer, x: event.clientX, isWide: false };
+    canvas.setPointerCapture(event.pointerId);
+  });
+  on(canvas, "pointermove", (event) => {
+    pointer = shareAt(canvas, event);
+    if (drag) drag.isWide = Math.abs(event.clientX - drag.x) >= LEAST_DRAG;
+    if (drag?.isWide) pause();
+  });
+  on(canvas, "pointerup", (event) => {
+    const { selection } = view();
+    if (selection) show(selection[0], selection[1] - selection[0]);
+    if (event.pointerType !== "mouse") pause();
+    drag = null;
+  });
+  on(canvas, "pointercancel", () => (pointer = drag = null));
+  on(canvas, "pointerleave", (event) => event.pointerType === "mouse" && (pointer = drag = null));
+  on(canvas, "wheel", (event) => {
+    if (!event.ctrlKey) return; // which a pinch on a touchpad sets too
+    event.preventDefault();
+    zoom(Math.exp(clamp(event.deltaY / 100, -0.3, 0.3)));
+  });
+}
+
+on($("pause"), "click", () => {
+  if (held) resume();
+  else pause();
+  pointer = null;
+});
+on($("zoom-in"), "click", () => zoom(0.5));
+on($("zoom-out"), "click", () => zoom(2));
+on($("earlier"), "click", () => shift(-0.5));
+on($("later"), "click", () => shift(0.5));
+on($("save"), "click", save);
