@@ -3,6 +3,7 @@
 import click
 
 from rstloop.cli.check import against_option, rig_option, show_verdicts
+from rstloop.cli.options import axis_option
 from rstloop.cli.output import examples, say
 from rstloop.errors import InputError
 
@@ -10,8 +11,9 @@ from rstloop.errors import InputError
 @click.command(
     epilog=examples(
         "rstloop report uncertain-motor -o motor.html",
-        "rstloop report speed pi --against speed -o both.html",
+        "rstloop report speed pi -o both.html",
         "rstloop report run.csv -o run.html",
+        "rstloop report before.csv after.csv -o both.html",
     )
 )
 @click.argument("files", nargs=-1, required=True, metavar="FILE...")
@@ -25,8 +27,11 @@ from rstloop.errors import InputError
 )
 @against_option
 @rig_option
-def command(files: tuple[str, ...], output: str, against: str | None, rig: str | None) -> None:
-    """Draw a controller, several side by side, or a log, on a page that opens offline.
+@axis_option
+def command(
+    files: tuple[str, ...], output: str, against: str | None, rig: str | None, axis: str | None
+) -> None:
+    """Draw controllers side by side, or logs over each other, on a page that opens offline.
 
     FILE is a design, a controller or a log. The page is written whatever the verdict, and the exit
     status is 1 if a controller is unstable or not robust.
@@ -35,7 +40,7 @@ def command(files: tuple[str, ...], output: str, against: str | None, rig: str |
 
     if output.lower().endswith((".png", ".svg", ".pdf", ".csv", ".toml")):
         raise InputError(f"{output}: a report is a web page.", "End its name in .html.")
-    checks = write_report(files, output, against=against, rig=rig)
+    checks = write_report(files, output, against=against, rig=rig, axis=axis)
     if checks:
         show_verdicts(*checks)
     say(f"Wrote {output}.")

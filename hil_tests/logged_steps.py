@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -26,6 +26,12 @@ _NOT_AT_REST = "y had not come to rest"
 _STRAYED = "y began far from the level before"
 
 
+class _Smoothed(NamedTuple):
+    seen: StepResponse
+    window: int  # samples in its moving mean
+    grain: float  # the share of the step that one count still amounts to
+
+
 @dataclass(frozen=True, eq=False)
 class LoggedStep:
     """One step, up to whatever ended it. Each figure is worked out when it is first asked for."""
@@ -39,28 +45,31 @@ class LoggedStep:
 
     @cached_property
     def overshoot_percent(self) -> Reading:
-        seen = self._seen
-        if self._grain > SETTLED or self._is_blurred(seen.rise_time()):
+        seen, window, grain = self._sharp
+        if grain > SETTLED or self._blurs(window, seen.rise_time()):
             return _COUNTS
         share = seen.share
-        peak = int(share.argmax())
-        has_turned = share[peak] > 1 + SETTLED and share[peak:].min() < (1 + share[peak]) / 2
-        if abs(share[0]) > RISE[0] + self._grain:
+        if abs(share[0]) > RISE[0] + grain:
             return _STRAYED
+        peak = int(share.argmax())
+        has_turned = (
+            share[peak] > 1 + SETTLED + grain and share[peak:].min() < (1 + share[peak]) / 2
+        )
         return seen.overshoot_percent() if has_turned or self._is_over else _NOT_AT_REST
 
     @cached_property
     def rise_time(self) -> Reading:
-        rise = self._seen.rise_time()
-        if self._grain > RISE[0] or self._is_blurred(rise):
+        seen, window, grain = self._sharp
+        rise = seen.rise_time()
+        if grain > RISE[0] or self._blurs(window, rise):
             return _COUNTS
-        if abs(self._seen.share[0]) > RISE[0] + self._grain:
+        if abs(seen.share[0]) > RISE[0] + grain:
             return _STRAYED
         return rise if rise < math.inf else f"y did not reach {RISE[1]:.0%} of the step"
 
     @cached_property
     def settling_time(self) -> Reading:
-        if self._grain > SETTLED or self._is_blurred(self._settled):
+        if self._fine.grain > SETTLED or self._blurs(self._fine.window, self._settled):
             return _COUNTS
         return self._settled if self._settled < math.inf else f"y had not settled to {SETTLED:.0%}"
 
@@ -69,15 +78,21 @@ class LoggedStep:
         """A counted speed's is that of its mean, over the second half of its time at rest."""
         if not self._is_over:
             return _NOT_AT_REST
-        tail = len(self.response.t) // (2 * _LASTING) if self._window > 1 else 1
-        return self.response.final_error(max(tail, self._window))
+        window = self._fine.window
+        tail = len(self.response.t) // (2 * _LASTING) if window > 1 else 1
+        return self.response.final_error(max(tail, window))
+
+    @property
+    def window(self) -> int:
+        """Over how many samples a speed was averaged, to show the step's shape."""
+        return self._sharp.window
 
     @cached_property
     def following_error(self) -> Reading:
         """The most that y was from the plan."""
         if self.plan is None:
             return "the move was not planned"
-        error = _averaged(self.plan - self.response.y, self._window, 0.0)
+        error = averaged(self.plan - self.response.y, self._fine.window, 0.0)
         return float(np.abs(error).max())
 
     @cached_property
@@ -85,9 +100,9 @@ class LoggedStep:
         """From which the plan was at its end, and y within the tolerance of that."""
         if self.plan is None:
             return "the move was not planned"
-        seen, band = self._seen, self.tolerance
+        seen, band = self._fine.seen, self.tolerance
         if self.measures_speed or not band:
-            band = max(SETTLED, self._grain) * abs(seen.size)
+            band = max(SETTLED, self._fine.grain) * abs(seen.size)
         arrived = max(seen.settling_time(band), self._planned)
         return arrived if arrived <= self._length - self._period else "y had not arrived"
 
@@ -97,27 +112,28 @@ class LoggedStep:
 
     @property
     def _length(self) -> float:
-        return float(self._seen.t[-1] - self.response.start)
+        return float(self._fine.seen.t[-1] - self.response.start)
 
-    @cached_property
-    def _window(self) -> int:
+    def _smoothed(self, grain: float) -> _Smoothed:
         """The mean of n counted speeds is within 1/n of a count of the true mean."""
-        wanted = math.ceil(min(self.resolution / abs(self.response.size) / _GRAIN, 1e9))
-        most = len(self.response.t) // (2 * _LASTING)
-        return (max(min(wanted, most), 1) if self.measures_speed else 1) | 1
-
-    @property
-    def _grain(self) -> float:
-        return self.resolution / self._window / abs(self.response.size)
+        whole, count = self.response, self.resolution / abs(self.response.size)
+        wanted = min(math.ceil(min(count / grain, 1e9)), len(whole.t) // (2 * _LASTING))
+        window = wanted | 1 if self.measures_speed else 1
+        y = averaged(whole.y, window, whole.initial)
+        return _Smoothed(replace(whole, t=whole.t[: len(y)], y=y), window, count / window)
 
     @cached_property
-    def _seen(self) -> StepResponse:
-        whole = self.response
-        y = _averaged(whole.y, self._window, whole.initial)
-        return replace(whole, t=whole.t[: len(y)], y=y)
+    def _fine(self) -> _Smoothed:
+        return self._smoothed(_GRAIN)
 
-    def _is_blurred(self, seconds: float) -> bool:
-        return self._window > 1 and seconds < _SHARP * self._window * self._period
+    @cached_property
+    def _sharp(self) -> _Smoothed:
+        """Coarser, where the fine one would blur the rise."""
+        seen, window, _ = self._fine
+        return self._smoothed(SETTLED) if self._blurs(window, seen.rise_time()) else self._fine
+
+    def _blurs(self, window: int, seconds: float) -> bool:
+        return window > 1 and seconds < _SHARP * window * self._period
 
     @cached_property
     def _planned(self) -> float:
@@ -130,7 +146,7 @@ class LoggedStep:
     @cached_property
     def _settled(self) -> float:
         """Infinite, too, if y may only have been passing through the band."""
-        settled = self._seen.settling_time(SETTLED * abs(self.response.size))
+        settled = self._fine.seen.settling_time(SETTLED * abs(self.response.size))
         stayed, since_plan = self._length - settled, self._length - self._planned
         lasts = stayed >= since_plan / _LASTING and since_plan >= _FEWEST_ROWS * self._period
         return settled if lasts else math.inf
@@ -140,10 +156,10 @@ class LoggedStep:
         """Settled, or else at rest elsewhere. A y that has yet to start is not at rest."""
         if self._settled < math.inf:
             return True
-        share = self._seen.share
+        share = self._fine.seen.share
         moved, tail = np.ptp(share), share[-(len(share) // _LASTING) :]
-        is_still = np.ptp(tail) <= _GRAIN * moved + 2 * self._grain
-        has_moved = moved > max(RISE[0], 2 * _LASTING * self._grain)
+        is_still = np.ptp(tail) <= _GRAIN * moved + 2 * self._fine.grain
+        has_moved = moved > max(RISE[0], 2 * _LASTING * self._fine.grain)
         return bool(len(share) >= _FEWEST_ROWS and has_moved and is_still)
 
 
@@ -217,8 +233,8 @@ def _changes(values: NDArray[np.generic]) -> Floats:
     return np.diff(values.astype(float), prepend=values[:1])
 
 
-def _averaged(values: Floats, window: int, before: float) -> Floats:
-    """A centred moving mean, which lacks the last half of a window."""
+def averaged(values: Floats, window: int, before: float) -> Floats:
+    """A centred moving mean over an odd `window`, which lacks the last half of one."""
     if window == 1:
         return values
     sums = np.cumsum(np.r_[np.zeros(1 + window // 2), values - before])

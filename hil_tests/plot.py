@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
+from itertools import product
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -13,6 +14,7 @@ from numpy.typing import NDArray
 
 from rstloop.algebra.poly import Floats
 from rstloop.files.text import PathLike
+from rstloop.hil_tests.marks import RunMark
 from rstloop.hil_tests.traces import Traces
 from rstloop.plotting import (
     BLUE,
@@ -33,6 +35,12 @@ if TYPE_CHECKING:  # both bring numba, which a page about a controller need not 
 
 _PREDICTED = "#f2b56b"
 _EVENT_COLOURS = {"saturated": ORANGE, "late": RED, "lost": "#111111"}
+_MARK_STYLES: dict[str, dict[str, object]] = {
+    "trip": {"color": "black", "linewidth": 1.4},
+    "pause": {"color": "#c4c8ce", "linewidth": 6, "zorder": 1},
+    "swap": {"color": "#a0489b", "linestyle": "--"},
+    "new zero": {"color": GREEN, "linestyle": ":"},
+}
 
 
 def save_plot(
@@ -52,9 +60,6 @@ def save_plot(
         for bound in (b for found in broken if (found.axis or "") == name for b in found.bounds):
             axes = output if bound.signal == "y" else command
             axes.plot(bound.t, bound.values, "-.", color=RED, label=bound.label)
-        for time, arming in zip(run.trip_times, (a for a in run.armings if a.trip), strict=True):
-            whose = f" of {arming.trip_axis}" if arming.trip_axis else ""
-            output.axvline(time, color="black", label=f"trip: {arming.trip}{whose}")
     figure.suptitle(title, parse_math=False)
     add_legend(figure)
     save_figure(figure, path)
@@ -93,6 +98,7 @@ def _draw_axis(column: list[Axes], traces: Traces, part: NDArray[np.bool_]) -> N
     trace(command, traces.u, color=BLUE, linewidth=1, drawstyle="steps-post")
     trace(error, traces.y - expected, color=BLUE, linewidth=0.8)
     _draw_limits(command, traces.limits)
+    _draw_marks(column[:3], [x for x in traces.marks if len(t) and t[0] <= x.t <= t[-1]])
     if traces.events:
         _draw_events(column[3], t, {name: t[at[part]] for name, at in traces.events.items()})
 
@@ -102,6 +108,16 @@ def _draw_axis(column: list[Axes], traces: Traces, part: NDArray[np.bool_]) -> N
     command.set_ylabel("u")
     output.margins(x=0.005)
     column[-1].set_xlabel("time (s)")
+
+
+def _draw_marks(column: list[Axes], marks: list[RunMark]) -> None:
+    times: dict[tuple[str, str], list[float]] = {}
+    for mark in marks:
+        label = as_label(f"trip: {mark.words}") if mark.kind == "trip" else mark.kind
+        times.setdefault((mark.kind, label), []).append(mark.t)
+    for axes, ((kind, label), at) in product(column, times.items()):
+        upright = axes.get_xaxis_transform()
+        axes.vlines(at, 0, 1, transform=upright, label=label).set(**_MARK_STYLES[kind])
 
 
 def _draw_limits(axes: Axes, limits: tuple[float, ...]) -> None:

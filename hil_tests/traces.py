@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,10 +12,16 @@ from numpy.typing import NDArray
 
 from rstloop.algebra.poly import Floats
 from rstloop.files.log import FLAGS, SIGNALS
+from rstloop.hil_tests.logged_steps import LoggedStep, find_steps
+from rstloop.hil_tests.marks import RunMark, marks_of
 from rstloop.recordings.table import Columns
 
 if TYPE_CHECKING:  # the runtime brings numba, which a page about a controller need not wait for
     from rstloop.runtime.run import Run
+
+_UNITS = {"position": "rad", "speed": "rad/s"}
+_NEAR = 2  # counts: the tolerance of a move, where `[motion]` gives none
+_FEWEST_COUNTS = 8  # between the ends of a signal, for its least change to be taken for one
 
 
 @dataclass(frozen=True)
@@ -23,11 +31,11 @@ class Traces:
     y: Floats
     u: Floats
     events: dict[str, NDArray[np.bool_]]  # those of "saturated", "late" and "lost" that are known
-    predicted: tuple[Floats, Floats] | None = None  # y and u
-    limits: tuple[float, ...] = ()
-    unit: str = ""
+    measures_speed: NDArray[np.bool_]
+    count_size: float
     target: Floats | None = None  # with [motion], where uc is the plan
     axis: str = ""
+    run: Run | None = None  # of this axis alone
 
     @classmethod
     def of_run(cls, run: Run) -> Traces:
@@ -35,21 +43,104 @@ class Traces:
         near = 1e-9 * (high - low)
         events = {"saturated": (run.u <= low + near) | (run.u >= high - near)}
         events |= {name: np.asarray(run.rows[name]) for name in FLAGS}
-        unit = {"position": "rad", "speed": "rad/s"}[run.rst.measure] * bool(run.rig.counts_per_rev)
         target = run.target if "target" in (run.rows.dtype.names or ()) else None
-        signals = run.t, run.uc, run.y, run.u
-        return cls(
-            *signals, events, run.predicted(), (low, high), unit, target, run.rig.axis_name or ""
-        )
+        signals, sensor = (run.t, run.uc, run.y, run.u), (run.measures_speed, run.rig.count_size)
+        return cls(*signals, events, *sensor, target, run.rig.axis_name or "", run)
 
     @classmethod
-    def of_each_axis(cls, run: Run) -> list[Traces]:
-        return [cls.of_run(axis) for axis in run.axes.values() or [run]]
+    def of_each_axis(cls, log: Run | Columns) -> list[Traces]:
+        if isinstance(log, Columns):
+            return [cls.of_columns(log.of_axis(name or None), name) for name in log.axes or [""]]
+        return [cls.of_run(axis) for axis in log.axes.values() or [log]]
 
     @classmethod
-    def of_columns(cls, columns: Columns) -> Traces:
+    def of_columns(cls, columns: Columns, axis: str = "") -> Traces:
+        """The measure and the size of a count are told from the position, if that is there."""
         timed = np.isfinite(columns["t"])
         t, uc, y, u = (columns[name][timed] for name in SIGNALS)
         events = {name: columns[name][timed] > 0 for name in FLAGS if name in columns}
         target = columns["target"][timed] if "target" in columns else None
-        return cls(t, uc, y, u, events, target=target)
+        position = columns["position"][timed] if "position" in columns else y
+        of_speed = np.full(len(t), (np.abs(y - position) > 0).any())
+        if "measures_speed" in columns:
+            of_speed = columns["measures_speed"][timed] > 0
+        count = _least_change(position[~events["lost"]] if "lost" in events else position)
+        return cls(t, uc, y, u, events, of_speed, count, target, axis)
+
+    @property
+    def measure(self) -> str:
+        if self.measures_speed.all() != self.measures_speed.any() and len(self.t):
+            return "position and speed"
+        return "speed" if self.measures_speed.any() else "position"
+
+    @property
+    def unit(self) -> str:
+        return self.unit_of(self.measure)
+
+    def unit_of(self, measure: str) -> str:
+        counts_turns = self.run and self.run.rig.counts_per_rev
+        return _UNITS.get(measure, "rad or rad/s") if counts_turns else ""
+
+    @property
+    def limits(self) -> tuple[float, ...]:
+        return self.run.rig.limits if self.run else ()
+
+    @property
+    def is_open_loop(self) -> bool:
+        """Then the reference is a drive, which y is not meant to follow."""
+        return bool(self.run and not any(rst.S for rst in (self.run.rst, *self.run.swaps)))
+
+    @cached_property
+    def marks(self) -> list[RunMark]:
+        return marks_of(self.run) if self.run else []
+
+    @cached_property
+    def steps(self) -> list[LoggedStep]:
+        if self.is_open_loop:
+            return []
+        pauses = [mark.t for mark in self.marks if mark.kind == "pause"]
+        return find_steps(
+            self.t,
+            self.uc if self.target is None else self.target,
+            self.y,
+            count_size=self.count_size,
+            measures_speed=self.measures_speed,
+            plan=None if self.target is None else self.uc,
+            tolerance=self.tolerance,
+            starts=[0, *np.searchsorted(self.t, pauses).tolist()],
+        )
+
+    @property
+    def largest_step(self) -> LoggedStep | None:
+        return max(self.steps, key=lambda step: abs(step.response.size), default=None)
+
+    @property
+    def tolerance(self) -> float:
+        """How near its target a position is there, as the loop judges that."""
+        motion = self.run.rig.motion if self.run else None
+        sets = (self.run.rst, *self.run.swaps) if self.run else ()
+        band = max((rst.friction.hold_band for rst in sets), default=0.0)
+        return ((motion and motion.position_tolerance) or _NEAR * self.count_size) + band
+
+    @cached_property
+    def predicted_until(self) -> float:
+        """A prediction knows only the first set, and nothing of what a mark stands for."""
+        if self.run and len(self.run.swap_times) < len(self.run.swaps):
+            return 0.0
+        return next((mark.t for mark in self.marks if mark.kind != "trip"), math.inf)
+
+    @cached_property
+    def predicted(self) -> tuple[Floats, Floats] | None:
+        """y and u, with NaN from where they no longer hold. A planned run has its plan instead."""
+        holds = self.t < self.predicted_until
+        if self.target is not None or not holds.any():
+            return None
+        response = self.run.predicted() if self.run else None
+        if response is None:
+            return None
+        return np.where(holds, response.y, np.nan), np.where(holds, response.u, np.nan)
+
+
+def _least_change(position: Floats) -> float:
+    levels = np.unique(position[np.isfinite(position)])
+    return float(np.diff(levels).min()) if len(levels) > _FEWEST_COUNTS else 0.0

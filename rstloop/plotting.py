@@ -18,6 +18,8 @@ GREEN = "#1b8a6b"
 _BINS = 900  # about one for each pixel across a plot
 _LONGEST_LABEL = 40
 _LARGEST = 1e100  # past which an axis cannot be laid out
+_PHONE_WIDTH, _STACKED_HEIGHT = 4.0, 2.3  # inches: of a figure, and of each panel in it
+_PHONE_LETTERS = 44  # that fit across a legend there
 
 
 class _Picture(Figure):
@@ -59,6 +61,24 @@ def add_legend(figure: Figure, columns: int = 5) -> None:
     if entries:
         look: dict[str, Any] = {"ncols": columns, "frameon": False, "fontsize": 9}
         figure.legend(entries.values(), entries.keys(), loc="outside lower center", **look)
+
+
+def stack(figure: Figure) -> None:
+    """Lay a finished figure out again for a phone, with its panels one under the other."""
+    count, grid = len(figure.axes), figure.axes[0].get_gridspec()
+    assert grid
+    height = min(figure.get_figheight(), 5.2 if count > 1 else 3.4)
+    if grid.ncols > 1:
+        height, column = _STACKED_HEIGHT * count, figure.add_gridspec(count, 1)
+        for row, axes in enumerate(figure.axes):
+            axes.set_subplotspec(column[row])
+            axes.tick_params(labelbottom=True, labelleft=True)
+    elif count > 4:
+        height = figure.get_figheight()
+    labels = [text.get_text() for legend in figure.legends for text in legend.get_texts()]
+    columns = max(_PHONE_LETTERS // (max(map(len, labels), default=0) + 4), 1)
+    add_legend(figure, columns)
+    figure.set_size_inches(_PHONE_WIDTH, height + 0.2 * len(labels) / columns)
 
 
 def plain_decades(*scales: Axis) -> None:

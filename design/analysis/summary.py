@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import PurePath
 
 import numpy as np
@@ -20,8 +20,11 @@ _MOST_OTHERS = 3
 
 
 def side_by_side(checks: Sequence[Assessment]) -> list[list[str]]:
-    """A row for each figure that any of them has: its label, then a cell for each check."""
-    columns = [dict(_rows(check)) for check in checks]
+    return in_columns([dict(_rows(check)) for check in checks])
+
+
+def in_columns(columns: Sequence[Mapping[str, str]]) -> list[list[str]]:
+    """A row for each figure that any of them has: its label, then a cell for each."""
     labels = dict.fromkeys(label for c in sorted(columns, key=len, reverse=True) for label in c)
     return [[label, *(column.get(label, "") for column in columns)] for label in labels]
 

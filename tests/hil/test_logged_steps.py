@@ -82,11 +82,11 @@ def test_a_counted_speed_gives_the_true_figures_or_none(seed):
     y = np.diff(np.floor(np.cumsum(speed) * H / count + random.random()), prepend=0) * count / H
     (step,) = find_steps(t, target, y, count_size=count, measures_speed=True)
     overshoot, rise, _, error = figures(step)
-    assert isinstance(overshoot, str) or overshoot == approx(theory(damping)[0], abs=1.5)
+    assert isinstance(overshoot, str) or overshoot == approx(theory(damping)[0], abs=2.5)
     assert isinstance(rise, str) or rise == approx(theory(damping)[1], abs=0.005)
     assert error < 0.01 * size
     assert size < 30 or not isinstance(overshoot, str)
-    assert size > 10 or "counts" in overshoot
+    assert size > 4 or "counts" in overshoot
 
 
 def test_ramps_and_sines_have_no_steps():

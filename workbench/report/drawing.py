@@ -13,7 +13,7 @@ from rstloop.rst import RST
 
 Checkable: TypeAlias = Check | Design | RST
 
-_COLOURS = (BLUE, ORANGE, GREEN, "#a0489b", "#56b4e9", "#7a5230", "#111111", "#9a9a1a")
+COLOURS = (BLUE, ORANGE, GREEN, "#a0489b", "#56b4e9", "#7a5230", "#111111", "#9a9a1a")
 
 
 class Shown(NamedTuple):
@@ -32,4 +32,4 @@ def shown(loops: Sequence[Checkable]) -> list[Shown]:
         raise InputError("there is nothing to plot.", "Give a design, a controller or a check.")
     checks = [as_check(loop) for loop in loops]
     names = short_names([one.name for one in checks]) if checks[1:] else ["nominal"]
-    return list(map(Shown, checks, map(as_label, names), cycle(_COLOURS)))
+    return list(map(Shown, checks, map(as_label, names), cycle(COLOURS)))

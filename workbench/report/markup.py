@@ -2,6 +2,7 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Iterable, Sequence
 from html import escape
@@ -10,8 +11,13 @@ from typing import Literal, NewType, TypeAlias
 
 from matplotlib.figure import Figure
 
+from rstloop.markup import html_table
+from rstloop.plotting import stack
+
 Html = NewType("Html", str)
 Grade: TypeAlias = Literal["good", "doubtful", "bad", "plain"]
+
+_NARROW = 720  # px, as in page.css
 
 
 def page(title: str, parts: Iterable[Html]) -> str:
@@ -41,6 +47,10 @@ def paragraph(text: str) -> Html:
     return Html(f"<p>{escape(text)}</p>")
 
 
+def note(text: str) -> Html:
+    return Html(f'<p class="note">{escape(text)}</p>')
+
+
 def banner(grade: Grade, headline: str, details: Iterable[str] = ()) -> Html:
     more = "".join(paragraph(line[:1].upper() + line[1:]) for line in details if line)
     return Html(f'<div class="verdict {grade}"><strong>{escape(headline)}</strong>{more}</div>')
@@ -48,25 +58,32 @@ def banner(grade: Grade, headline: str, details: Iterable[str] = ()) -> Html:
 
 def table(rows: Iterable[Sequence[str]], header: Sequence[str] = ()) -> Html:
     """The first cell of each row is its label."""
-    lines = ["".join(f'<th scope="col">{escape(x)}</th>' for x in header)] if header else []
-    for label, *cells in rows:
-        values = "".join(f"<td>{escape(cell)}</td>" for cell in cells)
-        lines.append(f'<th scope="row">{escape(label)}</th>{values}')
-    body = "".join(f"<tr>{line}</tr>\n" for line in lines)
-    return Html(f'<div class="scrolls"><table>\n{body}</table></div>')
+    return Html(f'<div class="scrolls">{html_table(rows, header)}</div>')
 
 
 def picture(figure: Figure, caption: str) -> Html:
+    """Drawn twice: as it is, and laid out afresh for a phone, on which shrinking hides the text."""
+    width, wide = round(96 * figure.get_figwidth()), _source(figure)
+    stack(figure)
+    return Html(
+        f'<figure><picture><source media="(max-width: {_NARROW}px)" srcset="{_source(figure)}">'
+        f'<img src="{wide}" width="{width}" alt="{escape(caption.partition(". ")[0])}"></picture>'
+        f"<figcaption>{escape(caption)}</figcaption></figure>"
+    )
+
+
+def _source(figure: Figure) -> str:
     drawing = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")  # the tables show such a name whole
         figure.savefig(drawing, format="svg", metadata={"Date": None})
-    source = f"data:image/svg+xml;base64,{base64.b64encode(drawing.getvalue()).decode()}"
-    width = round(96 * figure.get_figwidth())
-    return Html(
-        f'<figure><img src="{source}" width="{width}" alt="{escape(caption.partition(". ")[0])}">'
-        f"<figcaption>{escape(caption)}</figcaption></figure>"
-    )
+    svg = re.sub(rb'(?<=<path d=")[^"]*', _shortened, drawing.getvalue())
+    return f"data:image/svg+xml;base64,{base64.b64encode(svg).decode()}"
+
+
+def _shortened(path: re.Match[bytes]) -> bytes:
+    """A tenth of a point is fine enough, and halves the size of a curve."""
+    return re.sub(rb"(?<=\.\d)\d+|\s+(?=[A-Za-z])|(?<=[A-Z]) ", b"", path[0])
 
 
 def side_by_side(*parts: Html) -> Html:

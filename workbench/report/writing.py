@@ -18,11 +18,13 @@ from rstloop.files.catalog import locate, reserved
 from rstloop.files.kinds import log_meant_by
 from rstloop.files.log import has_side_file
 from rstloop.files.text import PathLike, write_atomically
+from rstloop.hil_tests.traces import Traces
 from rstloop.recordings.columns import read_columns
 from rstloop.recordings.table import Columns
 from rstloop.rst import RST
+from rstloop.workbench.report.comparison import comparisons
 from rstloop.workbench.report.drawing import as_check
-from rstloop.workbench.report.log_sections import column_sections, run_sections
+from rstloop.workbench.report.log_sections import log_sections, log_verdict
 from rstloop.workbench.report.loop_sections import loop_sections, verdicts
 from rstloop.workbench.report.markup import Html, heading, page
 
@@ -42,12 +44,14 @@ def write_report(
     title: str = "",
     against: PathLike | None = None,
     rig: PathLike | None = None,
+    axis: str | None = None,
 ) -> list[Check]:
     """Write one HTML file that opens offline, and return the checks of its controllers.
 
     A source is a `Design`, an `RST`, a `Check`, a `Run`, or the name of a design, a controller or
-    a log. Controllers are shown side by side, and runs follow them. `against` and `rig` are those
-    of `rstloop check`, for the controllers that are given by name.
+    a log. Controllers are shown side by side, and runs are laid over each other. `against`, `rig`
+    and `axis` are those of `rstloop check`, for the controllers that are given by name. `axis`
+    also chooses one axis of a log that has several.
     """
     listed = (
         list(sources)
@@ -57,38 +61,59 @@ def write_report(
     if not 0 < len(listed) <= MAX_SOURCES:
         raise InputError(f"a report takes from 1 to {MAX_SOURCES} sources, not {len(listed)}.")
     with reserved(path, "web page"):
-        checks, logs = _read_sources(listed, against, rig)
+        checks, logs = _read_sources(listed, against, rig, axis)
     names = short_names([check.name or "controller" for check in checks])
-    names += [name for name, _ in logs]
+    names += logs
     write_atomically(path, page(title or ", ".join(names), _sections(checks, logs)))
     return checks
 
 
 def _read_sources(
-    sources: list[Source], against: PathLike | None, rig: PathLike | None
-) -> tuple[list[Check], list[tuple[str, Run | Columns]]]:
-    checks: list[Check] = []
+    sources: list[Source], against: PathLike | None, rig: PathLike | None, axis: str | None
+) -> tuple[list[Check], dict[str, Run | Columns]]:
+    loops: list[Check | PathLike] = []
     logs: list[tuple[str, Run | Columns]] = []
     for source in sources:
         if isinstance(source, Check | Design | RST):
-            checks.append(as_check(source))
+            loops.append(as_check(source))
         elif not isinstance(source, str | os.PathLike):
             logs.append(("the run", source))
         elif log := log_meant_by(locate(source, "controller", "design")):
-            logs.append((log.name, _read_log(log)))
+            logs.append((str(log), _read_log(log)))
         else:
-            checks += check_files([source], against=against, rig=rig)
-    return checks, logs
+            loops.append(source)
+    files = [loop for loop in loops if not isinstance(loop, Check)]
+    checked = iter(check_files(files, against=against, rig=rig, axis=axis) if files else ())
+    checks = [loop if isinstance(loop, Check) else next(checked) for loop in loops]
+    names = short_names([name for name, _ in logs])
+    return checks, {name: _axis_of(log, axis) for name, (_, log) in zip(names, logs, strict=True)}
 
 
-def _sections(checks: list[Check], logs: list[tuple[str, Run | Columns]]) -> Iterator[Html]:
+def _axis_of(log: Run | Columns, axis: str | None) -> Run | Columns:
+    if axis is None or not log.axes:
+        return log
+    return log.of_axis(axis) if isinstance(log, Columns) else log.axis(axis)
+
+
+def _sections(checks: list[Check], logs: dict[str, Run | Columns]) -> Iterator[Html]:
+    """Every verdict comes first, so that a good one never stands alone over a bad one."""
+    axes = {name: Traces.of_each_axis(log) for name, log in logs.items() if _is_ours(log)}
+    is_alone = not checks and len(logs) == 1
     if checks:
         yield from verdicts(checks)
+    for name, log in logs.items():
+        yield log_verdict(log, axes.get(name, []), "" if is_alone else name)
+    if checks:
         yield from loop_sections(checks)
-    for name, log in logs:
-        if checks or logs[1:]:
+    yield from comparisons(axes)
+    for name, log in logs.items():
+        if not is_alone:
             yield heading(f"What happened in {name}")
-        yield from column_sections(log) if isinstance(log, Columns) else run_sections(log)
+        yield from log_sections(log, axes.get(name, []))
+
+
+def _is_ours(log: Run | Columns) -> bool:
+    return not isinstance(log, Columns) or log.is_own_log
 
 
 def _read_log(path: Path) -> Run | Columns:

@@ -1,0 +1,168 @@
+"""What a report says of runs: their steps, their marks, their verdicts, and several together."""
+
+import math
+import os
+import re
+import shutil
+from dataclasses import replace
+from html import unescape
+
+import numpy as np
+import pytest
+from pytest import approx
+
+from rstloop import RST, ContinuousPlant, Rig
+from rstloop.design import load_design
+from rstloop.files.log import COLUMNS, Arming
+from rstloop.hil_tests import simulate
+from rstloop.hil_tests.traces import Traces
+from rstloop.runtime import Run, Summary
+from rstloop.workbench.report import plot_run, write_report
+
+pytestmark = pytest.mark.filterwarnings("ignore::rstloop.RstloopWarning")
+
+H = 0.002
+T = np.arange(1000) * H
+
+
+def lag(seconds, gain=1.0, at=0.0):
+    return gain * (1 - np.exp(-np.maximum(T - at, 0) / seconds))
+
+
+def made(y, uc=1.0, u=0.0, measure="position", armings=(), **told):
+    """A run whose set has no plant, so that nothing but its signals speaks for it."""
+    rows = np.zeros(len(y), COLUMNS).view(np.recarray)
+    rows.t, rows.uc, rows.y, rows.u, rows.position = T[: len(y)], uc, y, u, y
+    counts = {"late": 0, "lost": 0, "bad_frames": 0, "miscounts": 0}
+    summary = replace(Summary.of(len(y), None, np.zeros(1), **counts), **told)
+    rst, rig = RST([1], [1], [1], H, measure=measure), Rig.load("sim").replace(counts_per_rev=1e7)
+    return Run(rows, rst, rig, summary, "", "tripped" if summary.trip else "finished", (), armings)
+
+
+@pytest.fixture
+def read(tmp_path):
+    """The grades of a report's verdicts, its text, and the rows of its tables."""
+
+    def read(*sources, **options):
+        write_report(sources, tmp_path / "page.html", **options)
+        html = re.sub('(src|srcset)="[^"]*"', "", (tmp_path / "page.html").read_text("utf-8"))
+        html = html.replace("\N{NO-BREAK SPACE}", " ")
+        rows = [re.findall(r"<t[hd][^>]*>(.*?)</t", x) for x in re.findall("<tr>(.*)</tr>", html)]
+        return re.findall(r'class="verdict (\w+)"', html), unescape(html), rows
+
+    return read
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """They take nearly all of a report's time."""
+    monkeypatch.setattr("rstloop.workbench.report.markup._source", lambda figure: "")
+
+
+@pytest.mark.usefixtures("no_pictures")
+class TestWhatItSays:
+    def test_a_step_has_the_figures_of_its_lag(self, read):
+        grades, _, rows = read(made(lag(0.1, at=0.2), uc=T > 0.199))
+        rise, settling = 0.1 * math.log(9), 0.1 * math.log(50)
+        at, step, overshoot, *times, _ = rows[1]
+        assert (grades, at, step, overshoot) == (["good"], "0.2 s", "0 → 1 rad", "0.0%")
+        assert [float(x.removesuffix(" ms")) / 1000 for x in times] == approx(
+            [rise, settling], abs=H
+        )
+
+    @pytest.mark.parametrize(
+        ("run", "words"),
+        [
+            (made(lag(0.05, gain=0.8)), "stayed 0.2 from its target"),
+            (made(0 * T), "did not come to rest"),
+            (made(lag(0.05) * (1 + 0.3 * np.sin(40 * T))), "did not come to rest"),
+            (made(np.sin(40 * T), uc=0), "far from its reference"),
+            (made(0.3 * T, uc=T), "far from its reference"),
+            (made(lag(0.05), u=12), "at its limit for 100%"),
+            (made(lag(0.05), miscounts=3), "miscounted in 3"),
+            (made(lag(0.05), samples=2000), "lacks 1,000"),
+            (made(np.where(T == 1, np.nan, lag(0.05))), "not numbers"),
+            (made(T[:0]), "no samples"),
+        ],
+    )
+    def test_a_run_that_went_wrong_with_no_trip_is_not_green(self, read, run, words):
+        grades, text, _ = read(run)
+        assert grades == ["doubtful"] and words in text
+
+    def test_a_trip_of_a_later_version_is_still_red(self, read):
+        assert read(made(lag(0.05), trip="overheated"))[0] == ["bad"]
+
+    def test_every_trip_and_pause_is_told_and_drawn(self, read):
+        armings = (
+            Arming(0, 200, "tripped", "stall"),
+            Arming(0.4, 300, "tripped", "travel", pause=3),
+            Arming(1, 500, "finished", pause=0.25),
+        )
+        run = made(lag(0.05), armings=armings, trip="travel")
+        grades, text, rows = read(run)
+        assert grades == ["bad"] and "stall at 0.398 s, travel at 0.998 s" in text
+        assert ["0.4 s", "pause", "the output was off for 3 s"] in rows
+        drawn = plot_run(run).axes[0].collections
+        marks = {x.get_label(): [ends[0, 0] for ends in x.get_segments()] for x in drawn}
+        assert marks == {"trip: stall": [0.398], "trip: travel": [0.998], "pause": [0.4, 1]}
+
+    def test_a_prediction_ends_at_a_swap(self, read):
+        speed, pi = load_design("speed"), load_design("pi")
+        run = simulate(speed, Rig.load("sim"), "square:60,period=1.2", 1.8, swaps=[(0.9, pi)])
+        grades, text, rows = read(run)
+        assert grades == ["good"] and "only up to the swap at 0.9 s" in text
+        assert ["0.9 s", "swap", "to pi, which controls speed"] in rows
+        assert (np.isnan(Traces.of_run(run).predicted[0]) == (run.t >= 0.9)).all()
+        _, text, _ = read(replace(run, swap_times=()))
+        assert "does not say when its swaps came" in text and "predicts" not in text
+
+    def test_a_planned_move_takes_its_plan_s_time_and_is_not_predicted(self, read, monkeypatch):
+        rig = Rig.load("gearmotor").replace(motion={"speed": 10, "acceleration": 50})
+        run = simulate(load_design("gearmotor-position"), rig, 8, 2)
+        monkeypatch.delattr(Run, "predicted")
+        grades, _, rows = read(run)
+        move = dict(zip(*rows[:2], strict=True))
+        assert grades == ["good"]
+        assert float(move["time to arrive"].split()[0]) == approx(8 / 10 + 10 / 50, abs=0.05)
+        assert float(move["following error"].split()[0]) < 3 * rig.count_size
+
+    def test_logs_of_one_measure_are_compared_and_another_is_not(self, read, tmp_path):
+        runs = {"a": made(lag(0.05)), "b": made(lag(0.2)), "c": made(lag(0.1), measure="speed")}
+        for name, run in runs.items():
+            run.save(tmp_path / f"{name}.csv")
+        (tmp_path / "b.csv.toml").unlink()
+        grades, text, rows = read(*(tmp_path / f"{name}.csv" for name in runs))
+        assert grades == ["good", "plain", "good"] and rows[0] == ["", "a.csv", "b.csv"]
+        assert ["its rise time", "110 ms", "440 ms"] in rows
+        assert "what c.csv does" in text
+
+    def test_a_bad_run_s_verdict_stands_beside_a_good_controller_s(self, read):
+        rst = RST([1], [2], [2], 0.1, plant=ContinuousPlant([1], [1, 1]))
+        grades, text, _ = read(rst, made(lag(0.05), trip="stall"))
+        assert grades == ["good", "bad"] and text.index("Tripped") < text.index("<h2>")
+
+    def test_a_controller_with_no_plant_borrows_one(self, read):
+        grades, text, _ = read("speed", "pi")
+        assert grades == ["good", "good"] and "against the plant of speed." in text
+
+
+def test_the_command_takes_an_axis_of_the_rig(cli):
+    assert "left" in cli("report", "gearmotor-speed", "--rig", "robot", status=2).stderr
+    assert "Stable" in cli("report", "gearmotor-speed", "--rig", "robot", "--axis", "right").stdout
+
+
+def test_on_a_phone_no_picture_is_shrunk_and_nothing_juts_out(tmp_path):
+    chromium = shutil.which("chromium")
+    if not chromium and not os.environ.get("RSTLOOP_REQUIRE_TOOLS"):
+        pytest.skip("chromium is not installed")
+    from playwright.sync_api import sync_playwright
+
+    write_report(["position", made(lag(0.05)), made(lag(0.1))], tmp_path / "page.html")
+    flags = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
+    with sync_playwright() as playwright:
+        page = playwright.chromium.launch(executable_path=chromium, args=flags).new_page()
+        page.set_viewport_size({"width": 390, "height": 800})
+        page.goto((tmp_path / "page.html").as_uri(), timeout=90_000)
+        scales = page.evaluate("[...document.images].map(x => x.width / x.naturalWidth)")
+        assert len(scales) == 7 and all(0.9 < scale < 1.1 for scale in scales)
+        assert page.evaluate("document.documentElement.scrollWidth") == 390

@@ -1,0 +1,82 @@
+"""Several logs laid over each other, with their figures side by side."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import cycle
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from rstloop.design.analysis.summary import duration, figure, in_columns
+from rstloop.hil_tests.logged_steps import averaged
+from rstloop.hil_tests.marks import name_of
+from rstloop.hil_tests.traces import Traces
+from rstloop.plotting import add_legend, as_label, draw, panels
+from rstloop.workbench.report.drawing import COLOURS
+from rstloop.workbench.report.markup import Html, heading, note, picture, table
+from rstloop.workbench.report.run_verdict import rms
+from rstloop.workbench.report.step_tables import StepCells
+
+
+def comparisons(logs: Mapping[str, Sequence[Traces]]) -> Iterator[Html]:
+    """One for each axis and measure that two logs have."""
+    groups: dict[tuple[str, str], dict[str, Traces]] = {}
+    for name, axes in logs.items():
+        for traces in filter(lambda traces: len(traces.t), axes):
+            axis = traces.axis if any(each[1:] for each in logs.values()) else ""
+            groups.setdefault((axis, traces.measure), {})[name] = traces
+    compared = set()
+    for (axis, measure), group in groups.items():
+        if len(group) > 1:
+            compared |= set(group)
+            yield heading(f"The runs compared: {measure}" + f" of {axis}" * bool(axis))
+            window = min(map(_window, group.values()))
+            mean = f" Each speed is averaged over {window} samples." * (window > 1)
+            caption = f"Each run on its own log's time. Its reference is dotted.{mean}"
+            yield picture(_overlay(group, window), caption)
+            cells = StepCells()
+            columns = [dict(_rows(traces, cells)) for traces in group.values()]
+            yield table(in_columns(columns), ["", *group])
+            yield from cells.notes()
+    for name in logs if len(logs) > 1 else ():
+        if name not in compared:
+            yield note(f"No other log measures what {name} does, so it is drawn alone.")
+
+
+def _window(traces: Traces) -> int:
+    """Counted speeds are solid blocks, of which the last that is drawn would hide the others."""
+    as_it_is = traces.measure != "speed" or not np.isfinite(traces.y).all()
+    return 1 if as_it_is or not traces.largest_step else traces.largest_step.window
+
+
+def _overlay(group: Mapping[str, Traces], window: int) -> Figure:
+    drawing, (output, command) = panels((11, 5.2), 2, sharex=True, height_ratios=[3, 2])
+    for (name, traces), colour in zip(group.items(), cycle(COLOURS)):
+        asked = traces.uc if traces.target is None else traces.target
+        held = {"color": colour, "linewidth": 1, "drawstyle": "steps-post"}
+        y = averaged(traces.y, window, float(traces.y[0]))
+        draw(output, traces.t[: len(y)], y, color=colour, linewidth=1.2, label=as_label(name))
+        draw(output, traces.t, asked, linestyle=":", **held)
+        draw(command, traces.t, traces.u, alpha=0.8, **held)
+    unit, *others = {traces.unit for traces in group.values()}
+    output.set_ylabel(f"y ({unit})" if unit and not others else "y")
+    output.margins(x=0.005)
+    command.set(xlabel="time (s)", ylabel="u")
+    drawing.align_ylabels()
+    add_legend(drawing)
+    return drawing
+
+
+def _rows(traces: Traces, cells: StepCells) -> Iterator[tuple[str, str]]:
+    if run := traces.run:
+        yield "controller", ", then ".join(map(name_of, (run.rst, *run.swaps)))
+        yield "ended", run.ended + f" ({run.summary.trip})" * bool(run.summary.trip)
+    yield "length", duration(float(np.ptp(traces.t)))
+    if traces.largest_step:
+        shown = cells.of(traces.largest_step, traces)
+        yield "largest step", f"{shown.pop('step')}, at {shown.pop('at')}"
+        yield from ((f"its {label}", text) for label, text in shown.items())
+    yield "uc − y, rms", f"{figure(rms(traces.uc - traces.y))} {traces.unit}"
+    yield "u, rms", figure(rms(traces.u))
+    yield "u, peak", figure(float(np.abs(traces.u).max()))
+    for name, happened in traces.events.items():
+        yield name, f"{happened.mean():.2%}"
