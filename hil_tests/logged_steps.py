@@ -205,8 +205,8 @@ def find_steps(
     for first, end in zip(edges[kept].tolist(), ends[kept].tolist(), strict=True):
         rows, is_speed = slice(first, end), bool(of_speed[first])
         initial = y[first] if afresh[first] else target[first - 1]
-        if plan is not None and afresh[first]:
-            initial = plan[first]
+        if plan is not None:  # which may be under way, or have backed off from a home switch
+            initial = plan[first if afresh[first] else first - 1]
         response = StepResponse(
             t[rows], y[rows], float(initial), float(target[first]), float(t[first])
         )

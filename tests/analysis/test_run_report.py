@@ -126,6 +126,17 @@ class TestWhatItSays:
         assert float(move["time to arrive"].split()[0]) == approx(8 / 10 + 10 / 50, abs=0.05)
         assert float(move["following error"].split()[0]) < 3 * rig.count_size
 
+    def test_homing_is_marked_and_is_no_move(self, read):
+        rig = Rig.load("gearmotor").replace(
+            motion={"speed": 10, "acceleration": 50},
+            homing={"speed": -3, "distance": 10},
+            simulation={"home_switch": -1.5},
+        )
+        grades, _, rows = read(simulate(load_design("gearmotor-position"), rig, 2, 3, home=True))
+        _, move, _, mark, *_ = rows
+        assert grades == ["good"] and move[1].endswith("→ 2 rad") and mark[1] == "new zero"
+        assert not any("unknown" in cell for cell in move)
+
     def test_logs_of_one_measure_are_compared_and_another_is_not(self, read, tmp_path):
         runs = {"a": made(lag(0.05)), "b": made(lag(0.2)), "c": made(lag(0.1), measure="speed")}
         for name, run in runs.items():

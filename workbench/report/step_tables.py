@@ -33,7 +33,7 @@ class StepCells:
                 "overshoot": readings["overshoot"],
             }
         readings["final error"] = step.final_error, unit
-        levels = f"{figure(response.initial)} → {figure(response.final)} {unit}"
+        levels = f"{figure(round(response.initial, 9) + 0.0)} → {figure(response.final)} {unit}"
         cells = {"at": f"{response.start:g}\N{NO-BREAK SPACE}s", "step": levels.strip()}
         return cells | {label: self._text(*reading) for label, reading in readings.items()}
 
