@@ -48,7 +48,8 @@ class Engine(Steering):
                 self.axes.append(AxisEngine(axes[number:][:1], first, axis, excited=excited))
         self.named = self.axes if rig.axes else []
         self._loop = loops[0]
-        self._outbox = self._loop["run"]["sender"]["outbox"]
+        self._outbox = self._loop["run"]["sender"]["outbox"].data
+        self._all_axes = axes
         self._mark_read = entry_point(doors.mark_read, loops, 0)
         self.columns = self.rows(0).dtype
 
@@ -105,7 +106,7 @@ class Engine(Steering):
 
     def feed(self, data: bytes) -> tuple[bytes, bool]:
         """Stand in for a port: the answer to a frame or two, and whether the run goes on."""
-        length, running = self._feed(*self.state, data)
+        length, running = self._feed(self._loops, self._all_axes, data)
         return self._outbox[:length].tobytes(), running
 
     def lose_link(self) -> None:

@@ -1,5 +1,6 @@
 """What Python calls to share the loop's state with it, safely, while it runs."""
 
+from rstloop.runtime.compiled.codec import BUFFER
 from rstloop.runtime.compiled.cycle import receive
 from rstloop.runtime.compiled.intrinsics import exchange, load_acquire, store_release
 from rstloop.runtime.compiled.jit import Records, compiled
@@ -45,7 +46,9 @@ def feed(loops: Records, axes: Records, data: bytes) -> tuple[int, bool]:
     """Act on bytes as if from a port. Return the answer's length, and whether the run goes on."""
     run = loops[0].run
     run.sender.length = 0
-    for i in range(len(data)):
-        run.receiver.inbox[0] = data[i]
-        receive(loops[0], axes, 1)
+    for start in range(0, len(data), BUFFER):
+        length = min(len(data) - start, BUFFER)
+        for i in range(length):
+            run.receiver.inbox[i] = data[start + i]
+        receive(loops[0], axes, length)
     return run.sender.length, run.ending == 0

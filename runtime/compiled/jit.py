@@ -3,6 +3,7 @@
 import contextlib
 import mmap
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeAlias, TypeVar
 
 import numba
@@ -52,12 +53,22 @@ def compiled(function: F) -> F:
 
 def entry_point(function: Any, *examples: object) -> Callable[..., Any]:
     """`function`, compiled now for arguments like these. A call of it checks no types."""
-    return function.compile(tuple(map(numba.typeof, examples)))  # type: ignore[no-any-return]
+    return function.compile(tuple(map(_type_of, examples)))  # type: ignore[no-any-return]
 
 
 def code_address(function: Any, *examples: object) -> int:
     """Where `call_at` finds `function`, compiled now for arguments like these."""
-    signature = tuple(map(numba.typeof, examples))
+    signature = tuple(map(_type_of, examples))
     function.compile(signature)
     result = function.overloads[signature]
     return int(result.library.get_pointer_to_function(result.fndesc.llvm_func_name))
+
+
+def _type_of(example: object) -> Any:
+    """numba takes tens of milliseconds to describe a large record, so that is done once."""
+    if isinstance(example, np.ndarray) and example.ndim == 1 and example.flags.carray:
+        return _record_type(example.dtype)[::1]
+    return _record_type(example.dtype) if isinstance(example, np.void) else numba.typeof(example)
+
+
+_record_type = cache(numba.from_dtype)
