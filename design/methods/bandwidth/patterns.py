@@ -17,7 +17,7 @@ import numpy as np
 
 from rstloop.algebra.poly import Number, Poly
 from rstloop.algebra.roots import roots
-from rstloop.design.methods.bandwidth.sketch import HALF_POWER, Axis, Roots, Sketch
+from rstloop.design.methods.bandwidth.sketch import HALF_POWER, Roots, ScaledAxis, Sketch
 from rstloop.design.methods.fixed_factors import Factors, rest_of
 from rstloop.design.problem.rational import RationalPlant
 from rstloop.design.problem.transfer import Complexes, gain_at
@@ -57,7 +57,7 @@ class Patterns:
     """The plant's roots, sorted by what is to become of them."""
 
     def __init__(self, plant: RationalPlant, bandwidth: float, fixed: Factors) -> None:
-        self.axis = axis = Axis(plant.domain, bandwidth)
+        self.axis = axis = ScaledAxis(plant.domain, bandwidth)
         self.delay = plant.a.roots_at_zero if plant.domain.is_discrete else 0
         own = plant.a.shifted(-self.delay)
         poles = roots(rest_of(own, fixed.poles))

@@ -22,7 +22,7 @@ HALF_POWER = math.sqrt(0.5)
 
 
 @dataclass(frozen=True)
-class Axis:
+class ScaledAxis:
     """The variable w. Speeds and frequencies on it are multiples of the bandwidth W."""
 
     domain: Domain
@@ -53,7 +53,7 @@ class Axis:
 class Sketch:
     """The loop A·X + B·Y = C·qᵈ, where A has only the poles that are to be moved."""
 
-    def __init__(self, axis: Axis, moved: Roots, zeros: Roots, delay: int) -> None:
+    def __init__(self, axis: ScaledAxis, moved: Roots, zeros: Roots, delay: int) -> None:
         self.axis = axis
         top = math.pi / axis.step if axis.step else 1e4
         notches = [self._frequency(w) for w in (*moved, *zeros) if w.imag > 0]

@@ -9,14 +9,18 @@ from typing import TypeAlias
 
 from rstloop.design.problem.bounds import Bound
 
-Trial: TypeAlias = Callable[[list[Bound], float], bool]  # whether easing by this factor is enough
+IsEnough: TypeAlias = Callable[
+    [list[Bound], float], bool
+]  # whether easing by this factor is enough
 
 _FACTORS = (1.04, 1.08, 1.13, 1.2, 1.3, 1.45, 1.65, 2, 2.5, 3.3, 5, 8, 15, 40, 200)
 _MOST_ALONE = 3
 _MOST_DESIGNS = 3  # for each suggestion
 
 
-def remedies(bounds: list[Bound], quick: Trial, whole: Trial) -> list[tuple[list[Bound], float]]:
+def remedies(
+    bounds: list[Bound], quick: IsEnough, whole: IsEnough
+) -> list[tuple[list[Bound], float]]:
     """Each bound that is enough alone, or else all of them together, with its factor.
 
     `quick` goes on from the nearest controller that was found, and `whole` starts afresh.

@@ -13,7 +13,7 @@ from rstloop.design.problem.transfer import Complexes
 
 
 @dataclass(frozen=True)
-class Fit:
+class LeastSquares:
     """The real x that brings matrix·x nearest to a target.
 
     At x = best + axes·z, the cost is 1 + |z|² times the least.
@@ -23,7 +23,7 @@ class Fit:
     axes: Floats
 
     @classmethod
-    def of(cls, matrix: Complexes, target: Complexes) -> Fit:
+    def of(cls, matrix: Complexes, target: Complexes) -> LeastSquares:
         rows = np.c_[matrix, target]
         triangle = _triangular(np.r_[rows.real, rows.imag])
         inverse = np.linalg.inv(triangle[:-1, :-1])

@@ -15,7 +15,7 @@ import numpy as np
 
 from rstloop.algebra.poly import Floats
 from rstloop.design.methods.optimal.bilinear import Free, basis, value
-from rstloop.design.methods.optimal.fit import Fit
+from rstloop.design.methods.optimal.fit import LeastSquares
 from rstloop.design.methods.optimal.plants import Loops
 from rstloop.design.methods.optimal.task import Task
 from rstloop.design.problem.bounds import RISEN, Constraint
@@ -93,7 +93,7 @@ class Following:
         terms = np.array([y / change[:, None], on_y * y, on_u * u]) * root[:, None]
         known = first * terms[..., 0]
         known[0] -= ends * root / change
-        fit = Fit.of(terms[..., 1:].reshape(-1, degree), -known.ravel())
+        fit = LeastSquares.of(terms[..., 1:].reshape(-1, degree), -known.ravel())
 
         steps = np.array([product(self._steps, one.real.T) for one in y]) / ends[:, :, None]
         free, fixed = steps[..., 1:], first * steps[..., 0]

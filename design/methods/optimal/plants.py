@@ -47,7 +47,7 @@ class Row(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Sampled:
+class SeenPlant:
     """A plant as a loop with this timing sees it."""
 
     plant: Plant
@@ -91,11 +91,11 @@ class Plants:
     lag: Floats
 
     @classmethod
-    def at(cls, members: Sequence[Sampled], theta: Floats) -> Plants:
+    def at(cls, members: Sequence[SeenPlant], theta: Floats) -> Plants:
         return cls(theta, *map(np.array, zip(*(one.at(theta) for one in members), strict=True)))
 
     @classmethod
-    def resolved(cls, members: Sequence[Sampled], controller: Controller | None = None) -> Plants:
+    def resolved(cls, members: Sequence[SeenPlant], controller: Controller | None = None) -> Plants:
         """On a grid that shows every member's resonances, and those of its loop if there is one."""
         lag = float(cls.at(members, np.ones(1)).lag.max())
         even = np.linspace(0, math.pi, int(np.clip(10 * lag, *_EVEN_POINTS)) + 1)[1:]

@@ -22,7 +22,7 @@ import numpy as np
 
 from rstloop.algebra.poly import Floats
 from rstloop.design.methods.optimal.bilinear import least_damping
-from rstloop.design.methods.optimal.fit import Fit
+from rstloop.design.methods.optimal.fit import LeastSquares
 from rstloop.design.methods.optimal.following import Following
 from rstloop.design.problem.spectra import product, shares_of, step_map
 
@@ -87,7 +87,7 @@ class Saturation:
             corner, reach = corner * self._crossover, min(reach * self._crossover, math.pi)
             on_u = self.following.gain_near(reach) * math.hypot(1, reach / corner)
             rows = np.r_[root * np.hypot(1, change / corner) * y, root * on_u * u]
-            fit = Fit.of(rows[:, :-1] - rows[:, -1:], -rows[:, -1])
+            fit = LeastSquares.of(rows[:, :-1] - rows[:, -1:], -rows[:, -1])
             ao = lead * last + keeping_lead @ fit.best
             candidates.append(Recovery(shared, t, ao, keeping_lead @ fit.axes))
         return self._best(candidates, self._step_responses(shared, len(t) - 1), tied)

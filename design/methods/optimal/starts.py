@@ -13,7 +13,7 @@ from rstloop.design.methods.optimal.bilinear import (
     with_corners,
 )
 from rstloop.design.methods.optimal.descent import Point, is_sound
-from rstloop.design.methods.optimal.fit import Fit
+from rstloop.design.methods.optimal.fit import LeastSquares
 from rstloop.design.methods.optimal.task import Task
 from rstloop.design.problem.transfer import Complexes, Transfer
 
@@ -95,7 +95,7 @@ def _placed(task: Task, most: int) -> Iterator[Free]:
                 speeds = speed * np.geomspace(1 / spread, spread**2, order)
                 wished = own * value(with_corners([corner_at(x) for x in speeds]), theta)
                 rows = np.c_[plants.a[0, :, None] * r, plants.b[0, :, None] * s] / wished[:, None]
-                coeffs = Fit.of(rows, np.ones(len(theta), complex)).best
+                coeffs = LeastSquares.of(rows, np.ones(len(theta), complex)).best
                 yield Free(coeffs[: r.shape[1]], coeffs[r.shape[1] :])
 
 

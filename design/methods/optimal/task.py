@@ -22,7 +22,7 @@ from rstloop.design.methods.optimal.measures import (
     Peak,
     Signal,
 )
-from rstloop.design.methods.optimal.plants import Loops, Plants, Sampled
+from rstloop.design.methods.optimal.plants import Loops, Plants, SeenPlant
 from rstloop.design.problem.bounds import HIGHEST_PEAK, REJECTED, Bound, Bounds, Constraint
 from rstloop.design.problem.spectra import pulse_map, shares_of, spread_samples, step_map
 from rstloop.design.problem.statement import Problem
@@ -56,13 +56,13 @@ class Brief:
         return self.problem.period
 
     @cached_property
-    def members(self) -> list[Sampled]:
+    def members(self) -> list[SeenPlant]:
         """The nominal plant, and the others unless the disks say all that is asked of them."""
         problem, family = self.problem, self.problem.family
         plants = [problem.nominal]
         if family and (self.minds_corners or family.tried is not family.corners):
             plants += [member.plant for member in family.tried]
-        return [Sampled(one, self.period, problem.io_delay) for one in dict.fromkeys(plants)]
+        return [SeenPlant(one, self.period, problem.io_delay) for one in dict.fromkeys(plants)]
 
     @property
     def minds_corners(self) -> bool:
