@@ -14,10 +14,12 @@ from rstloop.errors import RstloopError, Tripped
 from rstloop.files.text import cannot_write
 from rstloop.rig import Rig
 from rstloop.rst import RST
+from rstloop.runtime.compiled.excitation import MOST_VALUES
 from rstloop.runtime.loop import Loop
 
 Rows: TypeAlias = np.recarray[Any, Any]
 
+_SAME = 1e-9  # two values of a reference that differ by rounding alone
 _POLL = 0.005  # seconds
 
 
@@ -112,9 +114,22 @@ class Bench:
         return self.excite(loop, np.zeros(max(round(seconds / loop.rst.period), 4)))
 
     def follow(self, loop: Loop, reference: Floats, added: Floats | None = None) -> Rows:
-        """Give an excited loop one value of its reference a tick. It then holds the last."""
+        """Give an excited loop one value of its reference a tick. It then holds the last.
+
+        In real time the reference starts a few ticks before the excitation. The rows are its own.
+        """
         loop.reference = reference
-        return self.excite(loop, np.zeros(len(reference)) if added is None else added)
+        added = np.zeros(len(reference)) if added is None else added
+        for part in np.array_split(added, math.ceil(len(added) / MOST_VALUES)):
+            self.excite(loop, part)
+        rows = loop.as_run().rows
+        end = loop.excited_until or len(rows)
+        asked, seen = (
+            np.flatnonzero(np.abs(np.diff(x)) > _SAME) for x in (reference, rows.uc[:end])
+        )
+        if len(asked) and len(seen):
+            end = min(end, seen[-1] + len(reference) - asked[-1])
+        return rows[max(end - len(reference), 0) : end].view(np.recarray)
 
 
 def _stillness(rst: RST) -> float | None:

@@ -4,10 +4,12 @@ import math
 from dataclasses import replace
 
 from rstloop.design.analysis.check import Check
+from rstloop.design.analysis.margins import margins
 from rstloop.design.methods.optimal.wishes import Optimal
 from rstloop.design.problem.design import Design
 from rstloop.design.problem.uncertainty import Uncertainty
 from rstloop.errors import InputError
+from rstloop.plant import Plant
 from rstloop.rig import Rig
 from rstloop.units import Measure
 from rstloop.workbench.timing import Timing
@@ -29,7 +31,10 @@ def design_for(
     uncertainty: Uncertainty,
     ripple: float,
 ) -> Design:
-    """Disks about a resonance that moves are far too large, so a belt goes by the members."""
+    """Disks about a resonance that moves are far too large, so a belt goes by the members.
+
+    An arm's poses are members too, but only where they matter, since each triples the work.
+    """
     drive = Rig(u_limits=rig.limits, counts_per_unit=1 / motor.resolution)
     wishes = Optimal(
         rig=drive, ripple=ripple, margin=_MARGIN, worst_margin=_WORST_MARGIN, command_ratio=1.0
@@ -37,12 +42,23 @@ def design_for(
     family = replace(uncertainty, test="members") if motor.resonance else uncertainty
     plant = motor.linear.plant.measuring(measure)
     try:
-        return wishes.design(plant, timing.period, io_delay=timing.io_delay, uncertainty=family)
+        design = wishes.design(plant, timing.period, io_delay=timing.io_delay, uncertainty=family)
+        poses = motor.hanging_and_upright() if measure == "position" else ()
+        if any(_margin(design, pose) < _WORST_MARGIN for pose in poses):
+            family = replace(family, plants=poses, test="members")
+            return wishes.design(plant, timing.period, io_delay=timing.io_delay, uncertainty=family)
+        return design
     except InputError as error:
         raise NotTuned(
             f"the motor was modelled, but {error.problem}",
             "Try a shorter --period or more --ripple, or design from the plant file yourself.",
         ) from None
+
+
+def _margin(design: Design, plant: Plant) -> float:
+    assert design.rst
+    found = margins(design.rst, plant)
+    return found.modulus_margin * found.stable
 
 
 def backed_off(motor: MotorModel, failed: Check) -> tuple[Uncertainty, float]:

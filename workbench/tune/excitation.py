@@ -15,7 +15,7 @@ from rstloop.algebra.poly import Floats
 from rstloop.errors import Tripped
 from rstloop.workbench.experiment import Bench, Rows, doublet, open_loop
 from rstloop.workbench.timing import Timing
-from rstloop.workbench.tune.holding import holder, pace_for, tether
+from rstloop.workbench.tune.holding import holder, pace_for, stiffness, tether
 from rstloop.workbench.tune.probing import Probe
 from rstloop.workbench.tune.span import Span, ramp
 
@@ -26,6 +26,7 @@ _STROKE = 2.0  # time constants of a doublet's quarter, after which more shows n
 _LONGEST_HOP = 0.016  # seconds
 _SWEEPS = (0.15, 0.35)  # shares of the top speed
 _HOP_SHARE = 0.22  # of the drive's reach, under a holding loop
+_FIRM_GRIP, _LEAST_SWEEP = 2.5, 0.3  # a stiffness, in loads a radian; with less, sweep less far
 _HOLDING_TRIES = 3
 _PATIENCE = 4.0  # seconds: friction may hold a free shaft through the gentler doublets
 
@@ -111,7 +112,10 @@ def _held(bench: Bench, found: Probe, timing: Timing, ticks: int, pace: float) -
         ]
         near, far = sorted(span, key=lambda end: abs(end - home))
         settled = np.full(round(4 / pace / period), near)
-        bench.follow(loop, np.append(ramp(home, near, speeds[0] * period), settled))
+        load = bench.follow(loop, np.append(ramp(home, near, speeds[0] * period), settled)).u[-1]
+        if bench.rig.counts_per_rev:  # towards upright, its weight is a spring that pulls an arm on
+            grip = abs(stiffness(found, pace)) / max(abs(load), bench.reach / 4)
+            far = near + (far - near) * float(np.clip((grip / _FIRM_GRIP) ** 2, _LEAST_SWEEP, 1))
         strokes: list[Floats] = []
         for speed in cycle(speeds[::-1]):
             strokes += [ramp(near, far, speed * period), ramp(far, near, speed * period)]

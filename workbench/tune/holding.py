@@ -9,7 +9,8 @@ from rstloop.workbench.experiment import Bench
 from rstloop.workbench.timing import Timing
 from rstloop.workbench.tune.probing import Probe
 
-_PACE_BY_DELAY = 0.1  # the pace times the loop's delay, which leaves a gain margin near 4
+_LAG = 0.42  # rad: the crossover times the loop's delay, which leaves a gain margin near 3
+_UNSEEN_DELAY = 0.006  # seconds: a winding's lag, and commands that come late
 _KICK = 0.1  # of the drive's reach: how far one count may move u
 _FILTER = 12.0  # the corner of the derivative's filter, over the pace
 
@@ -27,7 +28,7 @@ def holder(found: Probe, timing: Timing, pace: float) -> RST:
     agility, drag = found.gain / found.time_constant, 1 / found.time_constant
     third = max(pace, drag - 2 * pace)
     pid = PID(
-        kp=pace * (pace + 2 * third) / agility,
+        kp=stiffness(found, pace),
         ki=pace**2 * third / agility,
         kd=(2 * pace + third - drag) / agility if third == pace else 0.0,
         tf=1 / (_FILTER * pace),
@@ -37,11 +38,19 @@ def holder(found: Probe, timing: Timing, pace: float) -> RST:
     return rst.replace(plant=_rough(found), name="holder")
 
 
+def stiffness(found: Probe, pace: float) -> float:
+    """The proportional gain of the `holder`."""
+    third = max(pace, 1 / found.time_constant - 2 * pace)
+    return pace * (pace + 2 * third) * found.time_constant / found.gain
+
+
 def pace_for(found: Probe, bench: Bench, timing: Timing) -> float:
     """As quick a `holder` as the delay and the sensor's counts allow, in rad/s."""
     agility = abs(found.gain) / found.time_constant
     by_counts = math.sqrt(_KICK * abs(bench.reach) / found.resolution * agility / (3 + 3 * _FILTER))
-    return min(_PACE_BY_DELAY / _delay(found, timing), by_counts)
+    # The crossover is near twice the pace, or thrice that less the damping that the motor has.
+    crossover = _LAG / (_delay(found, timing) + _UNSEEN_DELAY)
+    return min(crossover / 2, (crossover + 0.6 / found.time_constant) / 3, by_counts)
 
 
 def _delay(found: Probe, timing: Timing) -> float:

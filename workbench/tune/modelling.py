@@ -74,6 +74,12 @@ class MotorModel:
         pole = _ringing_pole(self.linear.plant)
         return None if pole is None else abs(pole)
 
+    def hanging_and_upright(self) -> tuple[ContinuousPlant, ...]:
+        """An arm's linear plants at the two poses where its weight is the stiffest spring."""
+        plant = self.linear.plant
+        springs = (self.heaviest_load, -self.heaviest_load) if self.losses.has_gravity else ()
+        return tuple(replace(plant, den=plant.den + plant.num * spring) for spring in springs)
+
     def net_input(self, rows: Rows, period: float) -> Floats:
         """What was left of the applied u to drive the linear model."""
         window = min(max(round(self.time_constant / period / 4), 1), len(rows) - 1)

@@ -129,8 +129,10 @@ def _measure(bench: Bench, link: LinkSurvey, progress: Progress) -> tuple[Probe,
 
     progress("Exciting the motor...")
     wish = min(found.time_constant / SAMPLES_A_TIME_CONSTANT, _PROBE_PERIOD)
-    timing = with_slack(timing_near(wish, link, bench.rig), link)
-    motor = model_motor(bench, excite(bench, found, timing), timing.period, found)
+    prompt = timing_near(wish, link, bench.rig)  # any slack would soften a loop that holds a load
+    timing = with_slack(prompt, link)
+    rows = excite(bench, found, prompt if found.way else timing)
+    motor = model_motor(bench, rows, timing.period, found)
     motor = with_stiction(bench, motor, found, timing)
     progress(describe(motor))
     return found, motor

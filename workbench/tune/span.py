@@ -23,7 +23,7 @@ class Span(NamedTuple):
     def about(bench: Bench, home: float, found: Probe, stroke: float) -> Span:
         """A free shaft may go either way. A held one keeps to one side, clear of any stop.
 
-        With no travel, that side reaches about as far as `stroke`.
+        With no travel, that side reaches about as far as `stroke`, and in a long one twice that.
         """
         low, high = bench.rig.guards.travel_limits
         if not found.way:
@@ -31,12 +31,11 @@ class Span(NamedTuple):
             return Span(home - room, home + room)
         rooms = {1: high - home, -1: home - low}
         way = found.way if rooms[found.way] >= rooms[-found.way] / 4 else -found.way
-        room = rooms[way]
-        if math.isinf(room):
-            least = _LEAST_SWING if bench.rig.counts_per_rev else 0.0
-            room = max(least, _LEAST_COUNTS * found.resolution, stroke)
+        least = _LEAST_SWING if bench.rig.counts_per_rev else 0.0
+        enough = max(least, _LEAST_COUNTS * found.resolution, stroke)
         outside = max(low - home, home - high, 0)
-        return Span(*sorted(home + way * (outside + x * (room - outside)) for x in _HELD_SHARES))
+        room = min(rooms[way] - outside, 2 * enough) if bench.rig.guards.travel else enough
+        return Span(*sorted(home + way * (outside + x * room) for x in _HELD_SHARES))
 
     @property
     def width(self) -> float:

@@ -46,7 +46,7 @@ class Steps:
             most = min(half, 0.2 * limit / pace, 0.25 * top * hold)
             small = min(max(checked.largest_step, _RESOLVED * motor.resolution) / 2, most)
             large = max(2 * small, _LARGE if bench.rig.counts_per_rev else 0)
-            large = min(large, half, 0.2 * limit / pace)
+            large = min(large, half, 0.2 * limit / pace, top * _HOLD[1][1] / 4)
             hold += 2 * large / top
             centre = span.low + half if math.isfinite(half) else bench.position
             levels = centre + np.array([0, small, -small, large, -large, 0])

@@ -54,10 +54,12 @@ class Trial:
     checked: Check
     command_lag: float  # seconds that were added to the command's response
 
-    def steps(self, home: float) -> Steps:
+    def span(self, home: float) -> Span:
         stroke = self.motor.top_speed(self.bench.reach) * self.motor.time_constant
-        span = Span.about(self.bench, home, self.found, stroke)
-        steps = Steps.within(span, self.bench, self.checked, self.motor)
+        return Span.about(self.bench, home, self.found, stroke)
+
+    def steps(self, home: float) -> Steps:
+        steps = Steps.within(self.span(home), self.bench, self.checked, self.motor)
         return steps.slower_by(5 * self.command_lag)
 
     def run(self, rst: RST, name: str) -> Verification:
@@ -67,8 +69,7 @@ class Trial:
             try:
                 home = float(bench.idle(loop, 0).position[0])
                 steps = self.steps(home)
-                span = Span.about(bench, home, self.found, 0.0)
-                self._go_to(loop, steps.levels[0] if rst.measure == "position" else span, steps)
+                self._go_to(loop, sum(self.span(home)) / 2 if self.found.way else home, steps)
                 rows = bench.follow(loop, steps.reference)
                 objection = _of_motion(steps, rows, rst)
                 if not objection:
@@ -83,11 +84,9 @@ class Trial:
         overshoot = steps.overshoot(rows, rst.friction.hold_band)
         return Verification(loop.as_run(), objection, overshoot, margin, bool(steps.creep))
 
-    def _go_to(self, loop: Loop, place: float | Span, steps: Steps) -> None:
+    def _go_to(self, loop: Loop, place: float, steps: Steps) -> None:
         """Slowly, under either kind of loop, and then stay for a moment."""
         bench, period = self.bench, loop.rst.period
-        if isinstance(place, Span):
-            place = sum(place) / 2 if self.found.way else bench.position
         speed = _CREEP * min(self.motor.top_speed(bench.reach), bench.rig.guards.speed_limit)
         speed = min(speed, max(abs(place - bench.position), speed * period) / (steps.hold * period))
         path = np.append(ramp(bench.position, place, speed * period), [place] * (steps.hold // 2))
