@@ -20,7 +20,7 @@ from rstloop.files.toml import Raw, write_toml
 from rstloop.limits import MAX_SILENT_TICKS
 from rstloop.motion_settings import HomingSettings, MotionSettings
 from rstloop.plant import Plant
-from rstloop.rig_layers import check_names, overlay, read_rig, split
+from rstloop.rig_layers import OPTIONAL_TABLES, check_names, load_layers, overlay, rivals_of, split
 from rstloop.rig_settings import BoardSettings as BoardSettings
 from rstloop.rig_settings import GuardSettings as GuardSettings
 from rstloop.simulation_settings import Fault, SimulationSettings
@@ -58,10 +58,7 @@ class Rig(Table, frozen=True, kw_only=True):
     @classmethod
     def load(cls, path: PathLike) -> Rig:
         """Read a rig file, from its path or its shipped name."""
-        path = locate(path, "rig")
-        raw = read_rig(path, cls)
-        with located(path):
-            return convert(raw, cls)
+        return load_layers(locate(path, "rig"), cls)
 
     def save(self, path: PathLike) -> None:
         write_toml(path, self.to_raw(), "An rstloop rig.")
@@ -93,6 +90,10 @@ class Rig(Table, frozen=True, kw_only=True):
                 for name, axis in self.axes.items()
             }
             changes["axes"] = known | {name: each[name] for name in each if name not in known}
+            for key in OPTIONAL_TABLES:  # which only the axes need to have whole
+                if isinstance(changes.get(key), dict) and getattr(self, key) is None:
+                    del changes[key]
+        changes = dict.fromkeys(rivals_of(changes)) | changes
         for key, value in changes.items():
             if isinstance(value, dict) and isinstance(table := getattr(self, key, None), Table):
                 changes[key] = table.to_raw() | value
@@ -120,6 +121,8 @@ class Rig(Table, frozen=True, kw_only=True):
             if fault.axis is not None:
                 with located("fault"):
                     self.axis(fault.axis)
+        if self.axis_name:
+            force_setattr(self, "faults", tuple(fault.on(None) for fault in self.faults))
 
     def _make_axes(self, given: dict[str, Any]) -> None:
         check_names(given)
@@ -177,6 +180,8 @@ class Rig(Table, frozen=True, kw_only=True):
             if len(self.channels) > 1:
                 self.refuse_axes()
             return self if self.axes is None else self.channels[0]
+        if self.axis_name not in (None, name):
+            raise InputError(f'there is no axis "{name:.40}" here: {self.axis_name} runs alone.')
         if self.axes is None and name != self.axis_name:
             raise InputError(f'there is no axis "{name:.40}": the rig has no [axes].')
         if self.axes is not None and name not in self.axes:
@@ -301,10 +306,20 @@ def _alone(axis: Any, top: Raw, coupled_model: str | None) -> Rig:
     else:
         _refuse_shared(convert(axis, Raw))
         raw = overlay(top, axis)
+        own = axis.get("simulation")
+        if coupled_model and isinstance(own, dict) and _has_other_parameters(own, top):
+            raise InputError(
+                "has parameters of its own, and the model at the top is of all the axes.",
+                "Give them under [simulation.parameters].",
+            )
     rig: Rig = convert(raw, Rig)
     if coupled_model and rig.simulation.model not in (None, coupled_model):
         raise InputError("has a model of its own, and the model at the top is of all the axes.")
     return rig.replace(simulation={"model": None}) if coupled_model else rig
+
+
+def _has_other_parameters(simulation: Raw, top: Raw) -> bool:
+    return simulation.get("parameters") not in (None, top["simulation"].get("parameters"))
 
 
 def _refuse_shared(axis: Raw) -> None:

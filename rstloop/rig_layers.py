@@ -1,15 +1,21 @@
 """A rig is built in layers: a file lies over the one that it extends, and an axis over the top."""
 
+import os
 import re
+from collections.abc import Iterator, Sequence
+from functools import reduce
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple, TypeVar
 
-from rstloop.errors import InputError, located
+from msgspec.structs import fields
+
+from rstloop.errors import InputError, located, warn
 from rstloop.files.catalog import locate
 from rstloop.files.kinds import refuse_other_kind
 from rstloop.files.schema import convert
 from rstloop.files.toml import Raw, read_toml
-from rstloop.limits import AXIS_NAME, MAX_AXES
+from rstloop.limits import AXIS_NAME, MAX_AXES, MAX_MAGNITUDE
+from rstloop.motion_settings import HomingSettings, MotionSettings
 from rstloop.plant import Plant
 
 # What all the axes of a board have in common, by the table that it stands in.
@@ -19,14 +25,28 @@ SHARED = {
     "guards": ("late_share", "link_timeout", "device_reset"),
     "simulation": ("latency", "jitter", "burst"),
 }
+# The tables that a rig may lack, with the keys that each must have if it is there.
+OPTIONAL_TABLES = {
+    key: {field.name for field in fields(kind) if field.required}
+    for key, kind in (("motion", MotionSettings), ("homing", HomingSettings))
+}
 
 _RIVALS = {"counts_per_rev": "counts_per_unit", "counts_per_unit": "counts_per_rev"}
+_REMOVABLE = ("plant", "controller", "motion", "homing", "u_limits", "current_limit")  # by `false`
+_ANY_SIZES = {"supply_voltage": MAX_MAGNITUDE, "counts_per_rev": 1}  # which a base may leave open
 _MOST_LAYERS = 8
+
+T = TypeVar("T")
+
+
+class _Layer(NamedTuple):
+    path: Path
+    table: Raw
 
 
 def overlay(under: Raw, over: Raw) -> Raw:
     """Tables are merged key by key. Anything else, a plant or a list too, is replaced whole."""
-    dropped = {_RIVALS[key] for key in over if key in _RIVALS and over[key] is not None}
+    dropped = rivals_of(over)
     merged = {key: value for key, value in under.items() if key not in dropped}
     for key, value in over.items():
         both = isinstance(value, dict) and isinstance(merged.get(key), dict) and key != "plant"
@@ -34,31 +54,109 @@ def overlay(under: Raw, over: Raw) -> Raw:
     return merged
 
 
-def read_rig(path: Path, kind: type, above: tuple[Path, ...] = ()) -> Raw:
+def rivals_of(keys: Raw) -> set[str]:
+    """The keys that say the same in another way, and so give way to these."""
+    return {_RIVALS[key] for key in keys if key in _RIVALS and keys[key] is not None}
+
+
+def read_rig(path: Path, kind: type) -> Raw:
     """A rig file's table, over those that it extends. No name in it depends on a folder."""
+    return _merged(_layers(path, kind))
+
+
+def load_layers(path: Path, kind: type[T]) -> T:
+    """An error names the first file that has it, even if that file is no whole rig by itself."""
+    layers = _layers(path, kind)
+    try:
+        rig: T = convert(_handed_down(_merged(layers)), kind)
+    except InputError as error:
+        bases = (
+            layer.path
+            for count, layer in enumerate(layers[:-1], 1)
+            if _problem(overlay(_ANY_SIZES, _merged(layers[:count])), kind) == error.problem
+        )
+        with located(next(bases, path)):
+            raise
+    for count in range(2, len(layers) + 1):
+        _warn_of_hidden_keys(layers[:count])
+    return rig
+
+
+def _merged(layers: Sequence[_Layer]) -> Raw:
+    return reduce(overlay, (layer.table for layer in layers))
+
+
+def _handed_down(raw: Raw) -> Raw:
+    """A table at the top may leave a required key to each axis. It then stands only in those."""
+    axes = raw.get("axes")
+    if not (isinstance(axes, dict) and all(isinstance(axis, dict) for axis in axes.values())):
+        return raw
+    parts = {
+        key: raw[key]
+        for key, required in OPTIONAL_TABLES.items()
+        if isinstance(raw.get(key), dict) and not required <= raw[key].keys()
+    }
+    top = {key: value for key, value in raw.items() if key not in parts}
+    return top | {"axes": {name: overlay(parts, axis) for name, axis in axes.items()}}
+
+
+def _problem(raw: Raw, kind: type) -> str | None:
+    try:
+        convert(_handed_down(raw), kind)
+    except InputError as error:
+        return error.problem
+    return None
+
+
+def _layers(path: Path, kind: type, above: tuple[Path, ...] = ()) -> list[_Layer]:
+    """From the deepest base up."""
     raw = read_toml(path)
     with located(path):
         refuse_other_kind(raw, "rig")
         raw = _anchored(raw, path.parent, kind)
         if "extends" not in raw:
-            return raw
+            return [_Layer(path, raw)]
         base = locate(convert(raw.pop("extends"), str, key="extends"), "rig", folder=path.parent)
+        if not os.path.isfile(base):  # noqa: PTH113, which never raises
+            raise InputError(f"extends {base}, which is not a file.", "Check the path.")
         above = (*above, path.resolve())
         if base.resolve() in above or len(above) == _MOST_LAYERS:
             raise InputError(
                 f"extends {base}, and the files go on in a circle or past {_MOST_LAYERS} of them.",
                 "A file that has the name of a shipped rig hides that rig. If so, rename the file.",
             )
-        return overlay(read_rig(base, kind, above), raw)
+    return [*_layers(base, kind, above), _Layer(path, raw)]
+
+
+def _warn_of_hidden_keys(layers: Sequence[_Layer]) -> None:
+    """An axis's own key beats one at the top, even if that is in a later file."""
+    (path, table), axes = layers[-1], _merged(layers).get("axes")
+    if not isinstance(axes, dict):
+        return
+    own = [set(_settings(axis)) for axis in axes.values() if isinstance(axis, dict)]
+    for key in _settings(table):
+        if key not in ("fault", "meta") and own and all(key in keys for keys in own):
+            warn(
+                f"{path}: {key} has no effect, since every axis has its own.",
+                f"Give it under each axis, as in [axes.{next(iter(axes))}].",
+            )
+
+
+def _settings(table: Raw) -> Iterator[str]:
+    for key, value in table.items():
+        if isinstance(value, dict) and key != "meta":
+            yield from (f"{key}.{inner}" for inner in _settings(value))
+        else:
+            yield key
 
 
 def _anchored(table: Raw, folder: Path, kind: type, key: str = "") -> Raw:
-    table = dict(table)
+    table = {k: None if v is False and k in _REMOVABLE else v for k, v in table.items()}
     if isinstance(port := table.get("port"), str) and "/" in port:
         table["port"] = str(folder / port)
     if isinstance(name := table.get("controller"), str) and name:
         table["controller"] = str(locate(name, "controller", "design", folder=folder).absolute())
-    if "plant" in table:
+    if table.get("plant") is not None:
         table["plant"] = convert(table["plant"], Plant, folder, f"{key}plant", top=kind)
     simulation = table.get("simulation")
     if isinstance(simulation, dict) and isinstance(model := simulation.get("model"), str) and model:

@@ -25,8 +25,12 @@ def machines_of(rig: Rig, model: PlantModel | CoupledModel | None) -> list[Simul
             "Give it a position for each, or name it under [axes.NAME.simulation].",
         )
     settings = [axis.simulation for axis in whole.channels]
-    if own is None and any(s.parameters for s in settings) and not any(s.model for s in settings):
-        raise InputError("[simulation] has parameters, and no model to pass them to.")
+    passed = [s.parameters for s in settings if s.model]
+    defaults = [*passed, whole.simulation.parameters] if passed else []  # may be for other axes
+    for axis in whole.channels if own is None else ():
+        if not axis.simulation.model and axis.simulation.parameters not in (None, {}, *defaults):
+            with located(axis.axis_name and f"axes.{axis.axis_name}"):
+                raise InputError("[simulation] has parameters, and no model to pass them to.")
     return [
         _located(SimulatedMachine, axis, own if rig.axis_name in (None, axis.axis_name) else None)
         for axis in whole.channels

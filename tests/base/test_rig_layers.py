@@ -4,7 +4,7 @@ import pickle
 
 import pytest
 
-from rstloop import InputError, Rig
+from rstloop import InputError, Rig, RstloopWarning
 
 ROBOT = """
 port = "sim"
@@ -116,3 +116,78 @@ def test_a_file_extends_another_whose_names_stay_relative_to_it(write, tmp_path)
     left, right = Rig.load(write("seven.rig.toml", text)).channels
     assert (left.supply, left.plant.num(0), left.board.invert_motor) == (9, 7, True)
     assert (left.board.driver, right.board.invert_motor) == ("l298n", False)
+
+
+@pytest.mark.parametrize(
+    ("base", "child", "culprit"),
+    [
+        ("gear_ration = 2", "", "base"),
+        ("[axes.a]\n[axes.b]\nguards.travel = [2, 1]", "", "base"),
+        ("[axes.a]\nbaud = 9600", "", "base"),
+        ('plant = "lost.toml"', "", "base"),
+        ("port = ", "", "base"),
+        ("[axes.a]", "[axes.a]\ngear_ratio = 0", "child"),
+        ("u_limits = [-20, 20]", "", "middle"),
+    ],
+)
+def test_an_error_names_the_file_that_brings_it(write, tmp_path, base, child, culprit):
+    write("base.toml", base)
+    write("middle.toml", 'extends = "base.toml"\nsupply_voltage = 12')
+    with pytest.raises(InputError) as raised:
+        Rig.load(write("child.toml", f'extends = "middle.toml"\ncounts_per_rev = 4\n{child}'))
+    assert raised.value.problem.startswith(f"{tmp_path / culprit}.toml")
+
+
+def test_a_key_that_no_file_has_is_asked_of_the_last(write):
+    write("base.toml", "counts_per_rev = 4")
+    with pytest.raises(InputError, match=r'child.toml: the key "supply_voltage" is missing'):
+        Rig.load(write("child.toml", 'extends = "base.toml"'))
+
+
+def test_false_takes_away_what_would_be_inherited(write, tmp_path):
+    text = 'extends = "robot"\nport = "auto"\n[axes.left]\nplant = false\nmotion = false'
+    Rig.load(write("mine.toml", text)).save(tmp_path / "again.toml")
+    for name in ("mine.toml", "again.toml"):
+        left, right = Rig.load(tmp_path / name).channels
+        assert (left.real_plant, left.motion) == (None, None)
+        assert right.real_plant and right.motion
+
+
+def test_a_key_that_every_axis_of_the_base_hides_is_warned_of(write):
+    write("base.toml", 'extends = "sim"\naxes.a.guards.max_speed = 9\naxes.b.guards.max_speed = 8')
+    with pytest.warns(RstloopWarning, match=r"slow.toml: guards.max_speed has no effect") as told:
+        Rig.load(write("slow.toml", 'extends = "base"\nguards = {max_speed = 1, stall_time = 1}'))
+    assert len(told) == 1
+
+
+def test_a_table_at_the_top_may_leave_its_required_keys_to_the_axes(write):
+    text = 'extends = "sim"\nmotion.acceleration = 7\nhoming = {to = "stop", distance = 3}\n'
+    text += "axes.x = {motion.speed = 1, homing.speed = -1}\n"
+    rig = Rig.load(write("a.toml", text + "axes.z = {motion.speed = 2, homing = false}"))
+    assert [axis.motion.limits[:2] for axis in rig.channels] == [(1, 7), (2, 7)]
+    assert [axis.homing and axis.homing.to for axis in rig.channels] == ["stop", None]
+    slower = rig.replace(motion={"acceleration": 3})
+    assert [axis.motion.limits[:2] for axis in slower.channels] == [(1, 3), (2, 3)]
+    with pytest.raises(InputError, match=r'axes.z: the key "speed" is missing in homing'):
+        Rig.load(write("a.toml", text + "axes.z.motion.speed = 2"))
+
+
+def test_a_change_of_scale_replaces_one_that_was_given_in_the_other_way(robot):
+    changed = robot.replace(counts_per_rev=48)
+    assert [(x.counts_per_rev, x.counts_per_unit) for x in changed.channels] == [(48, None)] * 2
+
+
+def test_an_axis_takes_a_fault_that_names_it(robot):
+    jam = {"kind": "stall", "at": 1, "axis": "left"}
+    whole = robot.axis("left").replace(faults=[jam]).whole
+    assert [fault.axis for fault in whole.faults if fault.kind == "stall"] == ["left"]
+    with pytest.raises(InputError, match="right runs alone"):
+        robot.axis("right").replace(faults=[jam])
+
+
+def test_parameters_that_a_coupled_model_would_never_see_are_refused(write):
+    text = 'extends = "sim"\nsimulation = {model = "a.py:A", parameters = {k = 1.5}}\n'
+    Rig.load(write("a.toml", text + "[axes.x]\n[axes.y]")).save(path := write("b.toml", ""))
+    assert Rig.load(path).simulation.parameters == {"k": 1.5}
+    with pytest.raises(InputError, match=r"axes.x: has parameters of its own"):
+        Rig.load(write("a.toml", text + "axes.x.simulation.parameters.k = 2"))
