@@ -24,7 +24,10 @@ if TYPE_CHECKING:
 )
 @click.argument("scenarios", metavar="SCENARIO...", nargs=-1, required=True)
 @click.option(
-    "--controller", "controllers", multiple=True, help="Try this one instead. Repeatable."
+    "--controller",
+    "controllers",
+    multiple=True,
+    help="Try this one instead, or with AXIS=CONTROLLER on one axis. Each gets its own runs.",
 )
 @click.option("--rig", metavar="RIG", help="Run on this rig instead, which may be a real one.")
 @options.port_option
@@ -72,7 +75,8 @@ def command(
         for trial in load_trials(file, controller, other_rig, port, axis)
     ]
     if all(trial.skip for trial in trials):
-        raise InputError(f"nothing can run: {trials[0].skip}.", "Leave out --rig and --port.")
+        remedy = "Leave out --axis." if axis else "Leave out --rig and --port."
+        raise InputError(f"nothing can run: {trials[0].skip}.", remedy)
     if os.path.lexists(failures) and not failures.is_dir():
         raise InputError(f"{failures}: is not a folder.", "Name another with --failures.")
     outcomes = [replace(run_trial(trial, failures), run=None) for trial in trials]

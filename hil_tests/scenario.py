@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
@@ -118,17 +118,21 @@ def load_trials(
         rig = rig or Rig.load(locate(file.rig, "rig", folder=path.parent))
         rig = rig.replace(port=port or rig.port)
         rig = rig if axis is None else rig.axis(axis)
-        own = _controller_files(file, rig, path.parent, needed=not controller or bool(file.sweep))
+        file, skip = _alone(file, rig) if rig.axis_name else (file, "")
+        tried = _tried(controller, rig)
+        own = _controller_files(file, rig, path.parent, spared=() if file.sweep else tried)
         load = cache(load_controller)
-        sets = {name: load(os.fspath(controller or own[name])) for name in _axes(rig)}
+        sets = {name: load(tried.get(name) or os.fspath(own[name])) for name in _axes(rig)}
         swaps = tuple(_swap(x, rig, path.parent) for x in sorted(file.swap, key=lambda x: x.at))
         given = _by_axis(file.reference, rig, "reference")
         profiles = {name: _profile(given.get(name), sets[name], path.parent) for name in sets}
         expectations = tuple(_for_each_axis(file.expectations, rig, sets, swaps))
 
         name = path.name.removesuffix(".toml").removesuffix(".scenario")
-        name += f" with {Path(controller).name}" if controller else ""
-        skip = _why_skipped(file, rig)
+        if tried:
+            whose = "" if len(tried) == len(sets) else f" on {min(tried)}"
+            name += f" with {Path(min(tried.values())).name}{whose}"
+        skip = skip or _why_skipped(file, rig)
         rig = rig.replace(faults=rig.faults + file.fault)
         rigs = _swept(rig, file.sweep, own) if file.sweep and not skip else [("", rig)]
         rst = sets if rig.axes else sets[rig.axis_name or ""]
@@ -147,6 +151,42 @@ def _axes(rig: Rig) -> dict[str, Rig]:
     return rig.axes or {rig.axis_name or "": rig}
 
 
+def _tried(controller: PathLike | None, rig: Rig) -> dict[str, str]:
+    """What replaces the file's own controllers: one for all the axes, or `AXIS=CONTROLLER`."""
+    if not controller:
+        return {}
+    name, is_named, rest = (text := os.fspath(controller)).partition("=")
+    if is_named and rest and name in (rig.whole.axes or ()):
+        return {str(rig.axis(name).axis_name): rest}
+    return dict.fromkeys(_axes(rig), text)
+
+
+def _alone(file: _ScenarioFile, rig: Rig) -> tuple[_ScenarioFile, str]:
+    """The part of a scenario that concerns one axis, and why that cannot run, if it cannot."""
+
+    def is_own(name: str | None) -> bool:
+        return name is None or rig.whole.axis(name).axis_name == rig.axis_name
+
+    tables = {
+        key: {name: value for name, value in table.items() if is_own(name)} or None
+        for key in ("controller", "reference", "position")
+        if isinstance(table := getattr(file, key), dict)
+    }
+    part = file.replace(
+        **tables,
+        home=file.home and bool(rig.homing or not any(axis.homing for axis in rig.channels)),
+        fault=tuple(fault for fault in file.fault if is_own(fault.axis)),
+        swap=tuple(swap for swap in file.swap if is_own(rig.whole.axis(swap.axis).axis_name)),
+        expect=tuple(expected for expected in file.expectations if is_own(expected.axis)),
+    )
+    trips = [expected for expected in file.expectations if expected.trip]
+    if any(not is_own(x.axis) or (not x.axis and part.fault != file.fault) for x in trips):
+        return part, "it expects a trip that needs another axis"
+    if file.expectations and not part.expectations:
+        return part, f"it expects nothing of {rig.axis_name}"
+    return part, ""
+
+
 def _by_axis(given: object, rig: Rig, key: str) -> dict[str, Any]:
     if not isinstance(given, dict):
         return {} if given is None else dict.fromkeys(_axes(rig), given)
@@ -158,9 +198,13 @@ def _locate(controller: str, folder: Path) -> Path:
     return locate(controller, "controller", "design", folder=folder)
 
 
-def _controller_files(file: _ScenarioFile, rig: Rig, folder: Path, needed: bool) -> dict[str, Path]:
+def _controller_files(
+    file: _ScenarioFile, rig: Rig, folder: Path, spared: Collection[str]
+) -> dict[str, Path]:
     named, files = _by_axis(file.controller, rig, "controller"), {}
-    for name, axis in _axes(rig).items() if needed else ():
+    for name, axis in _axes(rig).items():
+        if name in spared:
+            continue
         if not (controller := named.get(name, axis.controller)):
             raise InputError(
                 'the key "controller" is missing' + (f" for {name}." if name else "."),

@@ -9,6 +9,7 @@ from rstloop import InputError, Refused, Rig
 from rstloop.design import load_controller, load_controllers, load_design
 from rstloop.firmware_bridge.protocol import Sampled, Status, encode
 from rstloop.hil_tests import SimulatedRig, run_scenario, simulate
+from rstloop.hil_tests.scenario import load_trials
 from rstloop.runtime import Loop, Run
 from rstloop.runtime.engine import Engine
 
@@ -160,3 +161,25 @@ def test_a_sweep_varies_one_axis_at_a_time(tmp_path):
         for outcome in outcomes
     ]
     assert changed == [["left"]] * 4 + [["right"]] * 4
+
+
+def test_a_scenario_runs_on_one_axis_without_what_it_says_of_the_others(tmp_path):
+    left, right = (run_scenario("robot", rig=axis)[0] for axis in Rig.load("robot").channels)
+    assert left.passed and left.run.trip.reason == "stall"
+    assert right.skipped == "it expects a trip that needs another axis"
+
+    start = "rig = 'robot'\nduration = 1\nreference = { left = 10, right = 1 }\n"
+    (path := tmp_path / "a.scenario.toml").write_text(start + "[expect]\npeak_u = 4")
+    assert [run_scenario(path, rig=x)[0].passed for x in Rig.load("robot").channels] == [0, 1]
+    path.write_text(start + "[expect]\npeak_u = 4\naxis = 'right'")
+    assert load_trials(path, axis="left")[0].skip == "it expects nothing of left"
+    path.write_text(start + "[expect]\npeak_u = 4\naxis = 'rigt'")
+    with pytest.raises(InputError, match='Did you mean "right"'):
+        load_trials(path, axis="left")
+
+
+def test_another_controller_can_be_tried_on_one_axis(tmp_path):
+    (path := tmp_path / "a.scenario.toml").write_text("rig = 'robot'\nduration = 1")
+    (trial,) = load_trials(path, "right=gearmotor-position")
+    assert [rst.measure for rst in trial.rst.values()] == ["speed", "position"]
+    assert trial.name == "a with gearmotor-position on right"
