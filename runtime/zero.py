@@ -16,6 +16,7 @@ from rstloop.errors import DeviceError, InputError, warn
 from rstloop.files.text import write_atomically
 from rstloop.firmware_bridge import ports
 from rstloop.firmware_bridge.link import Link
+from rstloop.limits import MAX_AXES
 from rstloop.rig import Rig
 from rstloop.rst import RST
 from rstloop.runtime.compiled.jit import Record
@@ -40,15 +41,18 @@ class Zeros:
     """What is known of the zero of each channel of the board on a link, driven or not."""
 
     def __init__(self, rig: Rig, link: Link) -> None:
-        self._link = link
+        self._rig, self._link = rig, link
         self.channels = [Zero(axis, link, number) for number, axis in enumerate(rig.channels)]
-        if link.device_is_simulated and not any(zero.was_noted for zero in self.channels):
+        known = (*self.channels, *self._noted_by_others())
+        if link.device_is_simulated and not any(zero.was_noted for zero in known):
             link.has_restarted = False  # a simulation starts from its true zero
 
     def before_arming(self, engine: Engine, *, accepted: bool) -> None:
         """If a zero has moved and this run depends on it, warn or refuse."""
-        for zero in self.channels if self._link.has_restarted else ():
-            zero.lose()
+        if self._link.has_restarted:
+            for zero in self.channels:
+                zero.lose()
+            self._tell_other_rigs()
         self._link.has_restarted = False
         driven = [(self.channels[axis.channel], axis) for axis in engine.axes]
         accepts = {axis: accepted or engine.finds_its_zero(axis) for axis in engine.axes}
@@ -59,6 +63,20 @@ class Zeros:
         for zero, axis in driven:
             zero.arm(axis.rst, accepted=accepts[axis])
         self.save()
+
+    def _tell_other_rigs(self) -> None:
+        """Arming wipes out the sign of a restart, also for encoders that only another rig has."""
+        for zero in self._noted_by_others():
+            zero.lose()
+            zero.save()
+
+    def _noted_by_others(self) -> list["Zero"]:
+        own = [n for n, axis in enumerate(self._rig.channels) if axis.board.sensor == "encoder"]
+        encoder = self._rig.channels[0].replace(board={"sensor": "encoder"})
+        zeros = (
+            Zero(encoder, self._link, number) for number in range(MAX_AXES) if number not in own
+        )
+        return [zero for zero in zeros if zero.was_noted]
 
     def learn(self, engine: Engine) -> None:
         """Keep any zero that the loop has found or been given."""

@@ -36,10 +36,10 @@ class Machine:
 
 
 @pytest.fixture
-def machine(tmp_path, monkeypatch):
+def machine(tmp_path, monkeypatch, request):
     monkeypatch.setenv("XDG_STATE_HOME", str(tmp_path))
     truth, (stopped, stop) = [], os.pipe()
-    device = SimulatedDevice(Rig.load("sim"), on_row=truth.append)
+    device = SimulatedDevice(getattr(request, "param", Rig.load("sim")), on_row=truth.append)
     with PortServer(device, [stopped]) as server:
         (thread := threading.Thread(target=server.serve)).start()
         yield Machine(server.path, device, truth)
@@ -95,3 +95,24 @@ def test_a_note_that_is_damaged_or_cannot_be_written_stops_no_run(machine, tmp_p
     machine.run(10)
     monkeypatch.setenv("XDG_STATE_HOME", str(note))
     assert machine.run(10) is None
+
+
+@pytest.mark.parametrize(
+    "machine", [Rig.load("sim").replace(axes={"x": {}, "y": {}})], indirect=True
+)
+@pytest.mark.parametrize("between", ["x alone", "a rig of one axis"])
+def test_a_restart_that_a_run_without_an_axis_meets_still_takes_that_axis_its_zero(
+    machine, between
+):
+    both = machine.rig.replace(axes={"x": {}, "y": {}})
+    with Loop(POSITION, both, position={"y": 5}, duration=0.1) as loop:
+        loop.wait()
+        assert loop.axes["y"].is_homed
+    machine.restart_unheard()
+    with Loop(SPEED, both.axis("x") if between == "x alone" else machine.rig, duration=0.1) as loop:
+        loop.wait()
+    with (
+        pytest.warns(RstloopWarning, match="axis y: the board seems to have restarted"),
+        Loop(POSITION, both.axis("y"), duration=0.1) as loop,
+    ):
+        assert not loop.is_homed
