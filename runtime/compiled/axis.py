@@ -27,6 +27,7 @@ BEAT = layout(
     to_go=int,  # ticks until the sample. All before it were lost.
     gap=int,  # ticks from the sample before to this one
     late=np.bool_,
+    is_homing=np.bool_,  # any axis is
 )
 SETTINGS = layout(
     channel=int,

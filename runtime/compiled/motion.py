@@ -73,6 +73,8 @@ def step_motion(
         row.target = search if axis.settings.measures_speed else homing.position
         plan.limits = motion.limits
     else:
+        target = motion.target
+        target.awaits_others = beat.is_homing and (target.awaits_others or target.is_stale)
         aim_at_target(axis, order, row)
 
     goal, smoothed = motion.goal, motion.smoothed

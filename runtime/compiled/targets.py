@@ -23,6 +23,7 @@ GOAL = layout(
 TARGET = layout(
     live_spacing=float,  # ticks over which the set-points of a program are smoothed, at least
     is_stale=np.bool_,  # the plan has gone its own way, so the reference starts over
+    awaits_others=np.bool_,  # to end their homing, so that the references begin on one tick
     era=int,
     hold=ORDER,  # it stays empty, and so it holds the shaft
     value=float,  # in the plan's terms
@@ -42,7 +43,7 @@ def aim_at_target(axis: Record, order: Record, row: Record) -> None:
     bank = next_bank(sets) if sets.is_swapping else active_bank(sets)
     if order.era != bank.era:
         order = bank.opening if order.era < bank.era else target.hold
-    if datum.must_home and not datum.is_homed:
+    if target.awaits_others or (datum.must_home and not datum.is_homed):
         order = target.hold
     if target.is_stale or target.era != bank.era:
         target.is_stale, target.era, reference.age = False, bank.era, 0

@@ -155,3 +155,14 @@ def test_the_zero_outlives_the_program_until_the_board_restarts(board):
     with Loop(POSITION, rig, lockstep=True, reference=1, home=True) as loop:
         assert loop.wait_until_there(60)
     assert truth[-1][3] == pytest.approx(HOME + 0.5, abs=4 * COUNT)
+
+
+def test_the_references_of_all_axes_begin_on_one_tick_when_the_last_is_home():
+    far = {"simulation": {"initial_position": 1.5}}
+    rig = SWITCH.replace(axes={"near": {}, "far": far, "free": {"homing": None}})
+    run = simulate(POSITION, rig, "sine:0.2,period=1,offset=1.5", 9, home=True)
+    begins = [np.argmax(axis.target > 1.2) for axis in run.axes.values()]
+    alone = simulate(POSITION, rig.axis("far"), "sine:0.2,period=1,offset=1.5", 9, home=True)
+    assert run.trip is None and begins == [np.argmax(alone.target > 1.2)] * 3
+    assert all(axis.y[-1] == pytest.approx(alone.y[-1], abs=0.02) for axis in run.axes.values())
+    assert abs(run.axes["free"].y[: begins[0]]).max() < 2 * COUNT
