@@ -77,6 +77,7 @@ class TestWhatItSays:
             (made(0 * T), "did not come to rest"),
             (made(lag(0.05) * (1 + 0.3 * np.sin(40 * T))), "did not come to rest"),
             (made(np.sin(40 * T), uc=0), "far from its reference"),
+            (made(lag(0.05) - 0.8 * (abs(T - 1) < 0.01)), "far from its reference"),
             (made(0.3 * T, uc=T), "far from its reference"),
             (made(lag(0.05), u=12), "at its limit for 100%"),
             (made(lag(0.05), miscounts=3), "miscounted in 3"),

@@ -10,6 +10,7 @@ import numpy as np
 
 from rstloop.algebra.poly import Floats
 from rstloop.design.analysis.summary import figure, sentence
+from rstloop.hil_tests.step_response import RISE
 from rstloop.hil_tests.traces import Traces
 from rstloop.workbench.report.markup import Grade
 
@@ -19,6 +20,7 @@ if TYPE_CHECKING:
 _MANY = 0.01  # a share of late commands or lost samples that is worth a word
 _MOSTLY = 0.5  # of the samples, with u at a limit
 _POOR_FIT = 0.2  # the rms of y's error, as a share of how far y goes
+_UPSET = 0.4  # the same of its peak
 _MISS = 0.05  # of a step: a final error that is worth a word, if it is past the tolerance too
 _MOST_JUDGED = 500  # steps, the longest first
 _MOST_TRIPS = 5  # that the verdict lists
@@ -83,25 +85,31 @@ def _doubts(traces: Traces) -> Iterator[str]:
         return
     if (saturated := traces.events["saturated"].mean()) > _MOSTLY:
         yield f"The drive was at its limit for {saturated:.0%} of the run."
-    if traces.target is None:  # y cannot follow a step at once, so each is judged by its figures
+    if traces.target is None:  # y cannot follow a step at once
         for step in traces.steps:
-            unexplained[step.rows] = False
+            unexplained[step.rows] &= step.response.t >= step.response.reaches(RISE[1])
     if _strays(traces, traces.uc, unexplained):
         yield f"The output is far from its {'reference' if traces.target is None else 'plan'}."
     yield from _step_doubts(traces)
 
 
 def _strays(traces: Traces, expected: Floats, rows: np.ndarray) -> bool:
-    """Each measure is judged alone, and is allowed one count."""
-    period = float(traces.t[1] - traces.t[0]) if len(traces.t) > 1 else 1.0
+    """All along, or in an upset that a long log would dilute. Each measure is judged alone."""
+    assert traces.run
+    period = traces.run.rst.period
     for of_speed, count in ((False, traces.count_size), (True, traces.count_size / period)):
         alike = traces.measures_speed == of_speed
         if (part := rows & alike).any():
             start = 0.0 if of_speed else traces.y[alike][0]
-            reach = max(rms(expected[alike] - start), rms(traces.y[alike] - start))
-            if not rms(traces.y[part] - expected[part]) <= _POOR_FIT * reach + count:
-                return True
+            for size, share, counts in ((rms, _POOR_FIT, 1), (_peak, _UPSET, 2)):
+                reach = max(size(expected[alike] - start), size(traces.y[alike] - start))
+                if not size(traces.y[part] - expected[part]) <= share * reach + counts * count:
+                    return True
     return False
+
+
+def _peak(values: Floats) -> float:
+    return float(np.abs(values[np.isfinite(values)]).max(initial=0))
 
 
 def _step_doubts(traces: Traces) -> Iterator[str]:
