@@ -68,8 +68,8 @@ def test_a_belt_gets_a_loop_near_the_best_and_a_plant_with_its_resonance(tuned):
     rig = Rig(port="sim", supply_voltage=12, counts_per_rev=4096, plant=ContinuousPlant(*BELT))
     found = tuned(rig, "position")
     assert_works(score(Machine("two masses", rig, *BELT), found.rst, found.motor_time))
-    poles = np.roots(np.asarray(found.rst.plant.den))
-    assert np.abs(poles[poles.imag > 0]) == pytest.approx([150], rel=0.02)
+    poles = np.log(np.roots(np.asarray(found.rst.plant.a)) + 1e-30j) / found.rst.period
+    assert np.abs(poles[poles.imag > 1]) == pytest.approx([150], rel=0.02)
     assert_follows_a_planned_move(found, rig, 100, within=math.radians(2))
     # The yardstick itself, against a figure from another method.
     assert (found.rst.period, found.rst.io_delay) == (0.002, 1)

@@ -117,7 +117,8 @@ def test_a_loop_that_rings_on_the_motor_is_backed_off(tuned, monkeypatch):
     found = tuned(motor(0.05), "speed", progress=lines.append)
     assert any("Backing off" in line for line in lines)
     assert (found.folder / "trial-2.csv").exists()
-    assert true_loop(found.rst, [0.05, 1])[0]
+    stable, margin, _ = true_loop(found.rst, [0.05, 1])
+    assert stable and margin > 0.35
 
 
 def test_a_model_that_never_predicts_the_motor_gives_no_controller(tuned, monkeypatch):

@@ -29,10 +29,11 @@ NetInput: TypeAlias = Callable[[Rows, float], Floats]
 
 _BURSTS = 3  # at the full level, after a gentle one
 _APART = 1.5, 2.5  # the least and the most ratio of those levels
-_CYCLE = 3.0, (0.4, 1.6)  # periods of the crossover, and the least and the most seconds
+_CYCLE = 3.0, (0.8, 1.6)  # periods of the crossover, and the least and the most seconds
 _SPACING, _FEWEST_TICKS = 0.07, 48
 _HIGHEST = 25.0  # times the crossover
 _NEAR_THE_LEAST = 1.15
+_UNDER_THE_GUARDS = 0.85  # which also see the noise that a quick loop puts on u
 _POOL = 5  # neighbouring frequencies
 
 
@@ -61,7 +62,12 @@ def measure_margin(
     plant = Transfer.of(rst.sample().measuring("position"), rst.period).response(sines.omega)
 
     steady = start_turning(bench, loop, speed) if speed else bench.idle(loop, cycle / 4)
-    allowed = Allowance.on(bench, float(steady.u.mean()), speed, math.inf, 5 * noise, free=False)
+    turning, standing = (
+        Allowance.on(bench, float(steady.u.mean()), x, math.inf, 5 * noise, free=False)
+        for x in (speed, 0.0)
+    )
+    # u may change its sign, since `net_input` allows for that. It must rise above its own noise.
+    allowed = replace(turning, u=max(turning.u, _UNDER_THE_GUARDS * standing.u))
     sines = fitted_within(sines, 1 / np.abs(1 + expected), np.abs(plant), allowed)
 
     def play(sines: Multisine, seed: int) -> Burst:

@@ -23,6 +23,7 @@ from rstloop.workbench.tune.steps import Steps
 _MOST_MISMATCH = 0.25  # of the size of the predicted response
 _MOST_MISS = 0.03  # of a step
 _LEAST_MARGIN = 0.4  # below this a measured margin is no longer the designed one
+_MOST_BENEFIT = 0.08  # of the doubt: a poor measurement must not excuse a poor margin
 _CRUISE, _CREEP = 0.35, 0.2  # of the top speed: while measuring, and on the way to a position
 _LOOP_FAULTS = ("stall", "reversed", "oscillation", "overspeed", "travel")  # a bad loop's trips
 
@@ -131,6 +132,6 @@ def _of_margin(margin: MeasuredMargin | None) -> Objection | None:
         return Objection(
             f"its modulus margin measures under {margin.at_most:.2f}, at {margin.rad_s:.3g} rad/s"
         )
-    if margin.modulus_margin + margin.radius / 2 < _LEAST_MARGIN:
+    if margin.modulus_margin + min(margin.radius / 2, _MOST_BENEFIT) < _LEAST_MARGIN:
         return Objection(f"its modulus margin measures {margin.modulus_margin:.2f}")
     return None
