@@ -112,7 +112,7 @@ def test_a_bare_number_is_in_radians_unless_the_page_names_its_unit(scope, body,
 
 def test_no_run_is_missed_however_brief_and_a_trip_outlasts_only_as_a_record(scope):
     assert scope.get("state").json["attached"] is False
-    assert scope.news("waiting")["run"] == 0
+    assert str(scope.socket) in until(lambda: scope.news("waiting")["obstacle"])
     assert "no run" in scope.post("stop").json["error"]
     for number in (1, 2, 3):
         with served(scope.socket, "position", tripping_at_once(), reference=1) as loop:

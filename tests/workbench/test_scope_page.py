@@ -15,6 +15,7 @@ from matplotlib.image import imread
 from scoped import keep_sockets_in, patient, served, tripping_at_once
 
 from rstloop import configs
+from rstloop.design import load_controller
 from rstloop.runtime import Profile, Run
 
 FLAGS = ["--disable-background-networking", "--disable-component-update", "--disable-sync"]
@@ -69,16 +70,14 @@ def number(text):
     return float(text.split()[0].replace("−", "-").replace("–", "nan"))
 
 
-def submit(page, form, is_done):
-    """On a busy computer the run can seem silent just then, and the page says so."""
-
-    def pressed():
-        with page.expect_response(re.compile("/api/(set|swap)")) as reply:
-            page.click(f"{form} button")
-        return "nothing was sent" not in reply.value.text()
-
-    until(pressed)
-    until(is_done)
+def submit(page, form, text, is_done):
+    """On a busy computer the run can seem silent just then, so it is pressed until it acts."""
+    press = """(form, text) => {
+        const field = form.elements[0];
+        field.value = [...field.options ?? []].find((each) => each.text === text)?.value ?? text;
+        form.querySelector("button").click();
+    }"""
+    until(lambda: is_done() or page.locator(form).evaluate(press, text))
 
 
 def is_in_view(page, selector):
@@ -89,8 +88,7 @@ def is_in_view(page, selector):
 def test_a_person_sets_swaps_and_stops_from_the_page(scope, page, tmp_path):
     with served(scope.socket, "position", patient("sim")) as loop:
         shows(page, "#state", "Running position")
-        page.fill("#reference", "90")
-        submit(page, ".set", lambda: loop.latest.uc == pytest.approx(math.pi / 2))
+        submit(page, ".set", "90", lambda: loop.latest.uc == pytest.approx(math.pi / 2))
         until(lambda: value(page, "Reference") == "90.0 deg")
         page.select_option("[name=unit]", "rev")
         until(lambda: value(page, "Reference") == "0.250 rev")
@@ -102,13 +100,13 @@ def test_a_person_sets_swaps_and_stops_from_the_page(scope, page, tmp_path):
         )
         page.select_option("#controller", label="wild.toml")
         shows(page, ".swap", "not swapped in yet")
-        submit(page, ".swap", lambda: "unstable" in page.inner_text("#error"))
+        submit(page, ".swap", "wild.toml", lambda: "unstable" in page.inner_text("#error"))
         until(lambda: page.input_value("#controller").endswith("/position.design.toml"))
         page.select_option("#controller", label="<i>gentle.toml")
-        submit(page, ".swap", lambda: loop.rst.name.endswith("gentle.toml"))
+        submit(page, ".swap", "<i>gentle.toml", lambda: loop.swapping or "<i>" in loop.rst.name)
         shows(page, "#state", "Running <i>gentle.toml")
         assert "speed" not in page.inner_text("#controller")
-        assert page.is_hidden("#error")
+        until(lambda: page.is_hidden("#error"))
 
         page.keyboard.press("Escape")
         shows(page, "#state", "The output is off")
@@ -135,20 +133,29 @@ def test_a_trip_at_the_first_sample_is_in_view_on_a_phone_and_goes_with_the_next
         shows(page, "#state", "Running")
         assert page.is_hidden("#trip")
         shows(page, "#earlier-trips", "following_error")
-        page.fill("#reference-right", "-30")
-        submit(page, "[data-axis=right] .set", lambda: loop.reference["right"])
+        submit(page, "[data-axis=right] .set", "-30", lambda: loop.reference["right"])
         until(lambda: value(page, "Plan", "right") == value(page, "Target", "right") == "−30.0 rpm")
         until(lambda: abs(number(value(page, "Mean output", "right")) + 30) < 2)
         until(lambda: value(page, "Target", "left") == "0.0 rpm")
         assert page.evaluate("document.documentElement.scrollWidth") <= 360
 
 
+def test_the_units_follow_a_swap_from_speed_to_position(scope, page):
+    with served(scope.socket, None, patient("robot"), reference="30 rpm") as loop:
+        shows(page, "[data-axis=left] .values", "30.0 rpm")
+        page.fill("#reference-left", "60")
+        loop.axes["left"].swap(load_controller("gearmotor-position"), reference="900 deg")
+        until(lambda: value(page, "Target", "left") == "900.0 deg")
+        assert page.input_value("[data-axis=left] [name=unit]") == "deg"
+        assert page.input_value("#reference-left") == ""
+        until(lambda: value(page, "Target", "right") == "30.0 rpm")
+
+
 def test_a_sensor_with_plain_units_gets_no_degrees(scope, page):
     rig = patient("sim", counts_per_rev=None, counts_per_unit=512 / math.tau)
     with served(scope.socket, "position", rig) as loop:
         shows(page, "#state", "Running position")
-        page.fill("#reference", "2")
-        submit(page, ".set", lambda: loop.latest.uc == 2)
+        submit(page, ".set", "2", lambda: loop.latest.uc == 2)
         until(lambda: value(page, "Reference") == "2.00")
         assert page.is_hidden("[name=unit]")
 
@@ -161,7 +168,10 @@ def test_one_sample_in_thousands_is_drawn_read_and_saved(scope, page, tmp_path):
     with served(scope.socket, "position", patient("sim"), **options) as loop:
         loop.wait()
         rows = loop.as_run().rows
-    until(lambda: page.locator(".values").count() and value(page, "Command") == "off")
+    state = scope.link.replace("/?", "/api/state?after=999999&")
+    until(lambda: page.request.get(state).json().get("samples") == 5000)
+    page.reload()
+    until(lambda: value(page, "Command") == "off")
     box = page.locator("canvas").bounding_box()
 
     def green_columns():

@@ -82,8 +82,8 @@ class Watcher:
         while not self.closed.is_set():
             try:
                 self._follow_one(RemoteRun(self._socket, _PATIENCE))
-            except DeviceError:
-                self.obstacle = None
+            except DeviceError as error:  # which may be a mistyped --socket, until a run is seen
+                self.obstacle = str(error) if self._socket and not self.sight else None
             except RstloopError as error:
                 self.obstacle = str(error)
             except (KeyError, TypeError):

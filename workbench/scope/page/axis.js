@@ -25,7 +25,7 @@ export class AxisPanel {
   constructor(name) {
     this.node = $("axis").content.firstElementChild.cloneNode(true);
     this.find = (selector) => this.node.querySelector(selector);
-    Object.assign(this, { name, units: { ...USUAL_UNITS }, choices: [], chosen: null, smoothing: null });
+    Object.assign(this, { name, units: { ...USUAL_UNITS }, choices: [], chosen: null, smoothing: null, asking: new Set() });
     this.node.dataset.axis = this.find("h2").textContent = name;
     for (const form of this.node.querySelectorAll("form")) {
       form.elements[0].id = form.firstElementChild.htmlFor = `${form.elements[0].name}${name && `-${name}`}`;
@@ -51,10 +51,12 @@ export class AxisPanel {
       event.preventDefault();
       if (underWay.has(route)) return;
       const body = { ...fields(event.target.elements), axis: this.name, run: this.news.run };
-      underWay.add((this[route] = route));
+      underWay.add(route);
+      this.asking.add(route);
+      this.find(`.${route} button`).disabled = true;
       await attempt(route, () => call(route, { body, patience: route === "set" ? 5 : undefined }));
       underWay.delete(route);
-      this[route] = null;
+      this.asking.delete(route);
       if (route === "swap") this.chosen = null;
       document.dispatchEvent(new Event("view"));
     });
@@ -87,8 +89,8 @@ export class AxisPanel {
     select.hidden = !axis.is_rotary || !axis.is_closed;
     const plain = axis.is_closed ? `units${axis.measure === "speed" ? " a second" : ""}` : "open loop";
     this.find("[name=reference]").placeholder = select.hidden ? plain : axis.measure;
-    const doing = axis.is_homing ? "homing" : axis.is_there ? "there" : "on its way";
-    setText(this.find(".set .doing"), isRunning && axis.is_planned ? `· ${doing}` : "");
+    const doing = axis.is_homing ? "homing" : axis.measure === "speed" ? "" : axis.is_there ? "there" : "not there yet";
+    setText(this.find(".set .doing"), isRunning && axis.is_planned && doing ? `· ${doing}` : "");
   }
 
   /** The box shows the controller that is in control, unless it says that it does not. */
@@ -97,7 +99,7 @@ export class AxisPanel {
     if (!isListed(this.chosen)) this.chosen = null;
     const options = isListed(controller) ? this.choices : [[controller, fileName(controller)], ...this.choices];
     setOptions(this.find("[name=controller]"), options, this.chosen ?? controller);
-    const doing = this.swap ? "being checked" : this.chosen ? "not swapped in yet" : swapping && isRunning ? "handing over" : "";
+    const doing = this.asking.has("swap") ? "being checked" : this.chosen ? "not swapped in yet" : swapping && isRunning ? "handing over" : "";
     setText(this.find(".swap .doing"), doing && `· ${doing}`);
   }
 

@@ -22,7 +22,10 @@ function ticks(low, high, most) {
 function rangeOf({ lines, least, hasZero }) {
   let [low, high] = hasZero ? [0, 0] : [Infinity, -Infinity];
   for (const { values } of lines) {
-    for (const x of values) if (Number.isFinite(x)) [low, high] = [Math.min(low, x), Math.max(high, x)];
+    for (const x of values) {
+      if (x < low && x > -Infinity) low = x;
+      if (x > high && x < Infinity) high = x;
+    }
   }
   if (low > high) low = high = 0;
   const half = 0.53 * Math.max(high - low, least, 1e-9 * Math.abs(high)), middle = (low + high) / 2;
@@ -42,7 +45,8 @@ function trace(pen, { values, colour, width = 1.5, isHeld, dash = [] }, xOf, yOf
     }
     let low = opening, high = opening;
     for (i++; Number.isFinite(values[i]) && Math.floor(xOf(i)) === Math.floor(x); i++) {
-      [low, high] = [Math.min(low, values[i]), Math.max(high, values[i])];
+      low = Math.min(low, values[i]);
+      high = Math.max(high, values[i]);
     }
     pen[isDown ? "lineTo" : "moveTo"](x, yOf(opening));
     if (low < high) for (const value of [low, high, values[i - 1]]) pen.lineTo(x, yOf(value));

@@ -8,17 +8,21 @@ import { position, showControls, take, view } from "./view.js";
 const NEWS_EVERY = 100, CHOICES_EVERY = 2000; // milliseconds
 const NEWS_PATIENCE = 2; // seconds
 
-let panels = [], drawnPhase = null, isDue = false;
+let panels = [], drawnPhase = null, isDue = false, restsUntil = 0;
 
 function redraw() {
   if (isDue || !panels.length) return;
   isDue = true;
-  requestAnimationFrame(() => {
-    [isDue, drawnPhase] = [false, phase()];
-    showControls();
-    const shown = view();
-    for (const panel of panels) panel.show(shown);
-  });
+  setTimeout(() => requestAnimationFrame(drawNow), restsUntil - performance.now());
+}
+
+/** It then rests for as long as it took, so that a slow phone has time for STOP and the news. */
+function drawNow() {
+  const began = performance.now(), shown = view();
+  [isDue, drawnPhase] = [false, phase()];
+  showControls();
+  for (const panel of panels) panel.show(shown);
+  restsUntil = 2 * performance.now() - began;
 }
 
 function showFooter(news) {

@@ -6,10 +6,11 @@
 import { $, call, duration, fileName, notify, sentence, setText } from "./common.js";
 
 const STOP_PATIENCE = 3; // seconds
+const LINK_FRESH = 450; // milliseconds after a reply was asked for, in which a silence is the run's
 const UNKNOWN = "The motor may still be driven.";
 
 let news = { phase: "waiting", run: 0, axes: [] };
-let expires = -Infinity, timer, isRefused = false;
+let expires = -Infinity, linkExpires = -Infinity, timers = [], isRefused = false;
 const messages = { stopping: null, error: null }; // each is about one run, while it runs or after
 
 const hasEnded = () => ["stopped", "tripped", "waiting"].includes(news.phase);
@@ -18,7 +19,8 @@ const hasEnded = () => ["stopped", "tripped", "waiting"].includes(news.phase);
 export function phase() {
   if (isRefused) return "refused";
   if (document.hidden) return "hidden"; // its timers are slowed, so it could not raise an alarm
-  return performance.now() < expires ? news.phase : "offline";
+  const now = performance.now();
+  return now < expires ? news.phase : now < linkExpires ? "silent" : "offline";
 }
 
 function wording() {
@@ -46,7 +48,8 @@ export function showState() {
   document.body.className = kind;
   setText($("state"), state);
   document.title = `${news.trip && !isCurrent ? `Last heard: tripped. ` : ""}${state} · rstloop`;
-  notify($("doubt"), doubt ?? (isCurrent && news.obstacle && sentence(news.obstacle)));
+  notify($("doubt"), doubt);
+  notify($("obstacle"), isCurrent && news.obstacle?.replaceAll("\n  ", "\n"));
 
   const [cause, ...advice] = (news.trip_message ?? "").split("\n  ");
   $("trip").hidden = !cause;
@@ -63,14 +66,15 @@ export function showState() {
 }
 
 export function hear(reply, askedAt) {
-  [news, isRefused, expires] = [reply, false, askedAt + 1000 * reply.true_for];
-  clearTimeout(timer);
-  timer = setTimeout(showState, expires - performance.now() + 1);
+  [news, isRefused] = [reply, false];
+  [expires, linkExpires] = [askedAt + 1000 * reply.true_for, askedAt + LINK_FRESH];
+  timers.forEach(clearTimeout);
+  timers = [expires, linkExpires].map((time) => setTimeout(showState, Math.ceil(time - performance.now()) + 1));
   showState();
 }
 
 export function hearNothing(error) {
-  [isRefused, expires] = [error.status === 403, -Infinity];
+  [isRefused, expires, linkExpires] = [error.status === 403, -Infinity, -Infinity];
   showState();
 }
 
@@ -103,8 +107,8 @@ async function stop() {
     const { running } = await call("stop", { body: {}, patience: STOP_PATIENCE });
     if (!running) say("The run has confirmed the stop.", { outlivesRun: true, isSettled: true });
   } catch (error) {
-    if (error.status === 400 && hasEnded() && !news.obstacle) {
-      say("There is no run to stop.", { outlivesRun: true, isSettled: true });
+    if (error.status === 400 && hasEnded()) {
+      say(`The scope found no run to stop.${news.obstacle ? " See below." : ""}`, { outlivesRun: true, isSettled: !news.obstacle });
     } else {
       const again = `${unconfirmed}: ${error.message} Press STOP again, or cut the motor's power.`;
       say(error.status === 504 ? sentence(error.message) : again, { outlivesRun: hasEnded() });
