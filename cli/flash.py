@@ -43,12 +43,14 @@ from rstloop.errors import InputError
 )
 def command(rig_name: str, board: str | None, port: str | None, output: str | None) -> None:
     from rstloop.files.text import write_atomically
+    from rstloop.firmware_bridge.configuration import refuse_small_board
     from rstloop.firmware_bridge.flash import flash, warn_if_never_run
     from rstloop.firmware_bridge.toolchain import firmware_image
     from rstloop.rig import Rig
 
     rig = Rig.load(rig_name)
     model = board or rig.board.model
+    refuse_small_board(rig, model)
     warn_if_never_run(model)
     if output:
         write_atomically(output, firmware_image(model, rig.baud))

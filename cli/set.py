@@ -56,6 +56,7 @@ def command(
     options.refuse_two_zeros(home, positions)
     run = RemoteRun(socket)
     status = run.status()
+    axis = axis or status.get("axis")  # of a run that drives one alone
     axes = [axis] if axis else list(status.get("axes", ()))
     targets, places = by_axis(references, axes), by_axis(positions, axes)
     waited_for = list(targets or filter(None, [axis])) if axes else []

@@ -22,7 +22,7 @@ def show_status(status: dict[str, Any], as_json: bool) -> None:
     if as_json:
         print_json(status)
         return
-    for name, axis in status.get("axes", {"": status}).items():
+    for name, axis in status.get("axes", {status.get("axis", ""): status}).items():
         click.echo(f"{name}: " * bool(name) + f"{_state(status, axis)} {axis['controller']}")
         if now := axis["latest"]:
             if "target" in now and status["running"]:

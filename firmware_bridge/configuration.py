@@ -24,6 +24,7 @@ _PERIOD_TOLERANCE = 1e-3
 _USABLE_SHARE = 0.9  # of the line's time
 _ANALOG_TIME = 60e-6  # for each further conversion
 _PWM_CYCLES = 4  # in a period. With fewer, the wait for the next cycle is a delay that counts.
+_TAKE_A_MEGA = f'A Mega 2560 has {BOARDS["mega"].channels}: give model = "mega" under [board].'
 
 
 def negotiate(
@@ -68,6 +69,14 @@ def _board_of(identity: Identity) -> BoardType | None:
     return BOARDS.get(identity.board.rstrip(b"\0").decode(errors="replace"))
 
 
+def refuse_small_board(rig: Rig, model: str) -> None:
+    """Before there is a device to ask."""
+    needed, board = len(rig.channels), BOARDS[model]
+    if needed > board.channels:
+        problem = f"the rig has {needed} axes, and {board.title} only {board.channels}."
+        raise Refused(problem, _TAKE_A_MEGA, reason="misfit")
+
+
 def _refuse_too_few_channels(rig: Rig, identity: Identity) -> None:
     needed, board = len(rig.channels), _board_of(identity)
     if needed <= identity.channels:
@@ -77,7 +86,7 @@ def _refuse_too_few_channels(rig: Rig, identity: Identity) -> None:
     elif board and board.channels >= needed:
         remedy = f"Its firmware is older. Run `rstloop flash`, and it has {board.channels}."
     else:
-        remedy = f'A Mega 2560 has {BOARDS["mega"].channels}: give model = "mega" under [board].'
+        remedy = _TAKE_A_MEGA
     problem = f"the rig has {needed} axes, and the device only {identity.channels}."
     raise Refused(problem, remedy, reason="misfit")
 

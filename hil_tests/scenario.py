@@ -125,7 +125,7 @@ def load_trials(
         sets = {name: load(tried.get(name) or os.fspath(own[name])) for name in _axes(rig)}
         swaps = tuple(_swap(x, rig, path.parent) for x in sorted(file.swap, key=lambda x: x.at))
         given = _by_axis(file.reference, rig, "reference")
-        profiles = {name: _profile(given.get(name), sets[name], path.parent) for name in sets}
+        profiles = {name: _profile(given.get(name), sets[name], path.parent, name) for name in sets}
         expectations = tuple(_for_each_axis(file.expectations, rig, sets, swaps))
 
         name = path.name.removesuffix(".toml").removesuffix(".scenario")
@@ -216,13 +216,14 @@ def _controller_files(
 
 def _swap(table: _SwapTable, rig: Rig, folder: Path) -> Swap:
     rst = load_controller(_locate(table.controller, folder))
-    opening = None if table.reference is None else _profile(table.reference, rst, folder)
-    return Swap(table.at, rst, rig.axis(table.axis).axis_name, opening)
+    axis = rig.axis(table.axis).axis_name
+    opening = None if table.reference is None else _profile(table.reference, rst, folder, axis)
+    return Swap(table.at, rst, axis, opening)
 
 
-def _profile(reference: _Reference | None, rst: RST, folder: Path) -> Profile:
+def _profile(reference: _Reference | None, rst: RST, folder: Path, axis: str | None) -> Profile:
     if not isinstance(reference, list):
-        return to_profile(reference, rst.measure, rst.period, folder)
+        return to_profile(reference, rst.measure, rst.period, folder, axis)
     times, values = zip(*reference, strict=True) if reference else ((), ())
     return Profile.points(times, values)
 

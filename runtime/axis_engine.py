@@ -189,7 +189,7 @@ class AxisEngine:
 
     def _era_of(self, rst: RST, due_row: int, reference: Reference) -> Era:
         if rst.measure != (last := self._eras[-1]).measure:
-            profile = to_profile(reference, rst.measure, self.period)
+            profile = to_profile(reference, rst.measure, self.period, axis=self.name)
             return Era(last.number + 1, due_row, rst.measure, reference, profile)
         if reference is not None:
             raise InputError(

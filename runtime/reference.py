@@ -82,23 +82,32 @@ _LEVELS = ("value", "initial", "offset")  # the other settings of a shape are ti
 
 
 def to_profile(
-    reference: Reference, measure: Measure, period: float, folder: Path = Path()
+    reference: Reference,
+    measure: Measure,
+    period: float,
+    folder: Path = Path(),
+    axis: str | None = None,
 ) -> Profile:
-    """None holds a position, or a speed of 0. A sequence has one value for each tick."""
+    """None holds a position, or a speed of 0. A sequence has one value for each tick.
+
+    Of a log with several axes, the `uc` of this `axis` is taken.
+    """
     with located("reference"):
         if reference is None or isinstance(reference, Profile):
             return reference or Profile()
         if isinstance(reference, str | os.PathLike):
-            return _from_text(os.fspath(reference), measure, period, folder)
+            return _from_text(os.fspath(reference), measure, period, folder, axis)
         if np.iterable(reference):
             values = _checked(reference, "values")
             return Profile.points(np.arange(len(values)) * period, values)
         return Profile.points([0.0], [quantity(np.asarray(reference).item(), measure)])
 
 
-def _from_text(text: str, measure: Measure, period: float, folder: Path) -> Profile:
+def _from_text(
+    text: str, measure: Measure, period: float, folder: Path, axis: str | None
+) -> Profile:
     if os.path.isfile(folder / text) or text.lower().endswith((".csv", ".tsv", ".txt")):  # noqa: PTH113
-        return _from_file(folder / text, measure, period)
+        return _from_file(folder / text, measure, period, axis)
     name, _, settings = text.partition(":")
     if (name := name.strip()) in _SHAPES:
         return _shape(name, settings, measure)
@@ -125,10 +134,10 @@ def _shape(name: str, text: str, measure: Measure) -> Profile:
     return _SHAPES[name](**settings)
 
 
-def _from_file(path: Path, measure: Measure, period: float) -> Profile:
+def _from_file(path: Path, measure: Measure, period: float, axis: str | None) -> Profile:
     from rstloop.recordings.reference import read_reference
 
-    times, values, unit = read_reference(path)
+    times, values, unit = read_reference(path, axis)
     with located(path):
         scale = quantity(f"1 {unit}", measure)
         return Profile.points(

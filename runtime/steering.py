@@ -81,7 +81,7 @@ class Steering:
         for axis, reference in given.items():
             era = axis.era(self.written)
             with located(self.name_of(axis.rig)):
-                profile = to_profile(reference, era.measure, self.period)
+                profile = to_profile(reference, era.measure, self.period, axis=axis.name)
                 if self._knows_zeros:
                     self._refuse_unhomed(axis, reference)
             changes[axis] = following(profile, self.period, era=era.number, pace=paces.get(axis, 0))

@@ -3,12 +3,13 @@
 import os
 import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from pathlib import Path
 
 from rstloop.errors import InputError, located, warn
 from rstloop.files.catalog import locate
 from rstloop.files.text import PathLike
+from rstloop.firmware_bridge.configuration import refuse_small_board
 from rstloop.firmware_bridge.link import check_port
 from rstloop.firmware_bridge.ports import require_linux
 from rstloop.rig import Rig
@@ -75,10 +76,13 @@ def service_unit(
     settings = Rig.load(rig_path)
     with located(rig):
         check_port(settings)
-        _refuse_unhomed(settings, home, moves=bool(reference))
+        if settings.port != "sim":
+            refuse_small_board(settings, settings.board.model)
     controllers, references = (
         by_axis(_texts(given), settings.axes or ()) for given in (controller, reference)
     )
+    with located(rig):
+        _refuse_unhomed(settings, home, moved=references)
     _try_out(settings, _texts(controller), references)
 
     def word(axis: str, value: object) -> str:
@@ -93,11 +97,11 @@ def service_unit(
     return _UNIT.format(commands=commands, user=_checked_user(user))
 
 
-def _refuse_unhomed(rig: Rig, home: bool, *, moves: bool) -> None:
-    homings = [axis.homing for axis in rig.channels if axis.homing]
+def _refuse_unhomed(rig: Rig, home: bool, *, moved: Collection[str]) -> None:
+    homings = {axis.axis_name or "": axis.homing for axis in rig.channels if axis.homing}
     if home and not homings:
         raise InputError("has no [homing].", "Add it, or leave out --home.")
-    if moves and not home and any(homing.required for homing in homings):
+    if not home and any(homing.required and name in moved for name, homing in homings.items()):
         raise InputError("may not move until it is homed.", "Add --home.")
 
 
@@ -118,7 +122,8 @@ def _try_out(rig: Rig, controllers: Sequence[str], references: dict[str, str]) -
     for rst, axis in sets_on(rig, chosen):
         with located(axis.axis_name):
             vet(rst, axis)
-            to_profile(references.get(axis.axis_name or ""), rst.measure, rst.period)
+            name = axis.axis_name or ""
+            to_profile(references.get(name), rst.measure, rst.period, axis=name)
 
 
 def _program() -> list[str]:

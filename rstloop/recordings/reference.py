@@ -20,7 +20,7 @@ _SHAPE = "Give it two columns, the time in seconds and the value; or one, with a
 
 
 def read_reference(
-    path: PathLike,
+    path: PathLike, axis: str | None = None
 ) -> tuple[NDArray[np.float64] | None, NDArray[np.float64], str]:
     """The times in seconds (None for one value a sample), the values, and their unit or "".
 
@@ -33,6 +33,7 @@ def read_reference(
         if columns.doubts:
             raise InputError(*columns.doubts[0].split("\n"))
         _refuse_broken_rows(columns)
+        columns = columns.of_axis(axis) if axis and columns.axes[1:] else columns
         time, value = _choose(columns)
         values = _complete(columns, value)
         _refuse_other_headings(columns, (value,) if time is None else (time, value))

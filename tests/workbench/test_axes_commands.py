@@ -7,11 +7,15 @@ import pytest
 from helpers import RSTLOOP, background, read_csv, until
 
 from rstloop import InputError, Plant, Rig, RstloopWarning
+from rstloop.design import load_controller
+from rstloop.hil_tests import simulate
+from rstloop.runtime import Loop
 from rstloop.workbench import service
 from rstloop.workbench.by_axis import by_axis
 from rstloop.workbench.choosing import choose_controllers
 from rstloop.workbench.remote.address import is_live
 from rstloop.workbench.remote.client import RemoteRun
+from rstloop.workbench.remote.server import serving
 
 WHEELS = ["left", "right"]
 
@@ -114,3 +118,30 @@ def test_a_plant_is_found_through_extends_but_not_among_axes(tmp_path):
     assert Plant.load(tmp_path / "mine.toml") == Rig.load("uno").plant
     with pytest.raises(InputError, match="axes have plants of their own"):
         Plant.load("robot")
+
+
+def test_a_log_of_several_axes_is_replayed_by_each_of_them(tmp_path):
+    rig = Rig.load("gearmotor").replace(axes={"x": {}, "y": {}})
+    rst, log = load_controller("gearmotor-position"), tmp_path / "a.csv"
+    first = simulate(rst, rig, {"x": "sine:1,period=1", "y": -0.5}, 0.5, log=log)
+    assert simulate(rst, rig, log, 0.5).rows["x.y"] == pytest.approx(first.rows["x.y"])
+    assert set(simulate(rst, rig.axis("y"), log, 0.5).uc) == {-0.5}
+    with pytest.raises(InputError, match='has no axis "left"'):
+        simulate(rst, Rig.load("robot"), log, 0.5)
+
+
+def test_a_board_with_too_few_axes_is_neither_flashed_nor_left_to_fail_at_boot(cli, tmp_path):
+    (path := tmp_path / "a.toml").write_text('extends = "robot"\nport = "auto"\n[axes.arm]')
+    assert "3 axes, and an Uno R3 only 2" in cli("flash", "--rig", path, status=2).stderr
+    with pytest.raises(InputError, match="3 axes, and an Uno R3 only 2"):
+        service.service_unit(None, path)
+
+
+def test_a_run_of_one_axis_knows_it_by_its_name(cli, tmp_path_factory):
+    rig = Rig.load("robot").replace(watchdog=5, guards={"late_share": False}).axis("right")
+    path = tmp_path_factory.mktemp("run") / "s"
+    with Loop(load_controller("gearmotor-speed"), rig) as loop, serving(loop, str(path)):
+        cli("set", "right=2", "--socket", path)
+        assert 'no axis "left"' in cli("set", "left=3", "--socket", path, status=2).stderr
+        assert loop.reference == "2"
+        assert cli("status", "--socket", path).stdout.startswith("right: running")

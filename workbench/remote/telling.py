@@ -26,6 +26,7 @@ def status_of(loop: Loop) -> dict[str, Any]:
         "running": running,
         **({} if len(axes) > 1 else next(iter(axes.values()))),
         **({"axes": axes} if loop.axes else {}),
+        **({"axis": loop.rig.axis_name} if loop.rig.axis_name else {}),
         "swapping": loop.swapping,
         "period": first.period,
         "io_delay": first.io_delay,
