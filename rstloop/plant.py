@@ -94,7 +94,8 @@ def plant_files(name: str, folder: Path) -> Iterator[tuple[Path, Raw]]:
         if any(isinstance(axis, dict) and "plant" in axis for axis in axes):
             raise InputError(
                 f"{path}: its axes have plants of their own.",
-                "Put the one that you mean in a file, and name that file in both places.",
+                "Put the one that you mean in a file, and name that file in both places.\n"
+                "For `rstloop check`, it is enough to add --axis.",
             )
         yield path, file
         onward = file.get("plant", file.get("extends"))

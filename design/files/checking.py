@@ -26,7 +26,8 @@ def check_files(
     axis: str | None = None,
 ) -> list[Check]:
     """With no `against`, a controller that has no plant takes the first that another has."""
-    if axis is not None and rig is None:
+    opponent = None if axis is None or against is None else _axis_in(against, axis)
+    if axis is not None and rig is None and opponent is None:
         raise InputError("--axis chooses an axis of a rig.", "Give --rig too.")
     machine = None if rig is None else Rig.load(rig).axis(axis)
     designs = list(map(load_design, names))
@@ -34,7 +35,7 @@ def check_files(
 
     def checked(design: Design) -> Check:
         if against is not None:
-            return check_against(design, _family_in(against, design), machine, omega)
+            return check_against(design, opponent or _family_in(against, design), machine, omega)
         if _has_plant(design) or lender is None:
             return check_against(design, design, machine, omega)
         return replace(check_against(design, lender, machine, omega), plant_from=lender.name)
@@ -44,6 +45,19 @@ def check_files(
 
 def _has_plant(design: Design) -> bool:
     return bool(design.plant or (design.rst and design.rst.plant))
+
+
+def _axis_in(name: PathLike, axis: str) -> Design | None:
+    """The plant of one axis, if the file is a rig that has axes."""
+    path = locate(name, "design", "controller", "rig")
+    if kind_of(read_plant_file(path)) != "rig" or not (whole := Rig.load(path)).axes:
+        return None
+    with located(path):
+        dynamics = RigDynamics.of(machine := whole.axis(axis))
+        if machine.plant is None:
+            dynamics.refuse_model()
+            raise InputError(f"{axis} has no plant.", f"Give one under [axes.{axis}].")
+    return Design(f"{path}, axis {axis}", None, plant=machine.plant, rig_dynamics=dynamics)
 
 
 def _family_in(name: PathLike, checked: Design) -> Design:

@@ -12,6 +12,7 @@ from rstloop.design.problem.transfer import Transfer
 from rstloop.errors import InputError, located
 from rstloop.files.kinds import kind_of
 from rstloop.files.schema import Table, convert
+from rstloop.files.toml import Raw
 from rstloop.plant import ContinuousPlant, Plant, ResponsePlant, SampledPlant, plant_files
 from rstloop.rig import Rig
 from rstloop.rig_layers import read_rig
@@ -35,9 +36,8 @@ class RigDynamics(Table, frozen=True, kw_only=True):
         reversals += [
             any(f.kind == "encoder_reversed" and not (f.at or f.until) for f in rig.faults)
         ]
-        return cls(
-            settings=rig.simulation, sign=-1 if rig.is_simulated and sum(reversals) % 2 else 1
-        )
+        settings = rig.simulation.replace(model=rig.simulation.model or rig.whole.simulation.model)
+        return cls(settings=settings, sign=-1 if rig.is_simulated and sum(reversals) % 2 else 1)
 
     @classmethod
     def behind(cls, path: Path) -> RigDynamics | None:
@@ -46,12 +46,30 @@ class RigDynamics(Table, frozen=True, kw_only=True):
             if kind_of(raw) == "rig":
                 raw = read_rig(file, Rig) if "extends" in raw else raw
                 with located(file):
-                    keys = {key: raw[key] for key in _KEYS if key in raw}
-                    return cls.of(convert(keys | _ANY_SIZES, Rig, file.parent))
+                    return cls._of_all_axes(raw, file.parent)
             if isinstance(source := raw.get("source"), dict) and "rig" in source:
                 with located(file):
                     return convert(source["rig"], cls, file.parent, "source.rig")
         return None
+
+    @classmethod
+    def _of_all_axes(cls, raw: Raw, folder: Path) -> RigDynamics:
+        def dynamic(table: Raw) -> Raw:
+            return {key: table[key] for key in _KEYS if key in table}
+
+        keys = dynamic(raw) | _ANY_SIZES
+        if "axes" in raw:
+            axes: dict[str, Raw] = convert(raw["axes"], dict[str, Raw], key="axes")
+            keys["axes"] = {name: dynamic(axis) for name, axis in axes.items()}
+        first, *others = map(cls.of, convert(keys, Rig, folder).channels)
+        if any(
+            (x.sign, x.settings.coupling) != (first.sign, first.settings.coupling) for x in others
+        ):
+            raise InputError(
+                "its axes differ in their coupling or their sign, so no one plant stands for all.",
+                "Choose one for `rstloop check` with --axis, or give the plant a file of its own.",
+            )
+        return next((each for each in others if each.settings.model), first)
 
     def added_to(self, plant: Plant) -> Plant:
         """`plant`, as the rig's sensor sees it. One in q needs its period."""

@@ -8,6 +8,7 @@ from helpers import RSTLOOP, background, read_csv, until
 
 from rstloop import InputError, Plant, Rig, RstloopWarning
 from rstloop.design import load_controller
+from rstloop.design.files.checking import check_files
 from rstloop.hil_tests import simulate
 from rstloop.runtime import Loop
 from rstloop.workbench import service
@@ -145,3 +146,15 @@ def test_a_run_of_one_axis_knows_it_by_its_name(cli, tmp_path_factory):
         assert 'no axis "left"' in cli("set", "left=3", "--socket", path, status=2).stderr
         assert loop.reference == "2"
         assert cli("status", "--socket", path).stdout.startswith("right: running")
+
+
+def test_a_check_against_a_rig_does_not_pass_over_what_one_axis_adds(tmp_path):
+    (path := tmp_path / "a.toml").write_text(
+        'extends = "gearmotor"\n[axes.x]\n[axes.y]\nboard.invert_sensor = true'
+    )
+    with pytest.raises(InputError, match="axes differ"):
+        check_files(["gearmotor-position"], against=path)
+    checks = [check_files(["gearmotor-position"], against=path, axis=name) for name in "xy"]
+    assert [check.passed for (check,) in checks] == [True, False]
+    path.write_text('extends = "gearmotor"\n[axes.y]\nboard.invert_sensor = true')
+    assert not check_files(["gearmotor-position"], against=path)[0].passed
