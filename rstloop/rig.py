@@ -130,7 +130,7 @@ class Rig(Table, frozen=True, kw_only=True):
         alone, faults = {}, list(self.faults)
         for name, axis in given.items():
             with located(f"axes.{name}"):
-                alone[name] = _alone(axis, top, self.simulation.model)
+                alone[name] = _alone(axis, top, self.simulation)
             if not isinstance(axis, AxisRig):  # whose faults came from here
                 faults += [fault.on(name) for fault in alone[name].faults]
         for name, axis in alone.items():
@@ -299,27 +299,23 @@ def _changed(axis: Rig, change: Raw | Rig) -> Rig:
     return axis.replace(**change)
 
 
-def _alone(axis: Any, top: Raw, coupled_model: str | None) -> Rig:
+def _alone(axis: Any, top: Raw, coupled: SimulationSettings) -> Rig:
     """An axis's table over the top's, or a whole rig with the keys that it must share."""
     if isinstance(axis, Rig):
         raw = overlay(split(axis.to_raw() | {"plant": axis.plant})[1], split(top)[0])
     else:
         _refuse_shared(convert(axis, Raw))
         raw = overlay(top, axis)
-        own = axis.get("simulation")
-        if coupled_model and isinstance(own, dict) and _has_other_parameters(own, top):
-            raise InputError(
-                "has parameters of its own, and the model at the top is of all the axes.",
-                "Give them under [simulation.parameters].",
-            )
     rig: Rig = convert(raw, Rig)
-    if coupled_model and rig.simulation.model not in (None, coupled_model):
-        raise InputError("has a model of its own, and the model at the top is of all the axes.")
-    return rig.replace(simulation={"model": None}) if coupled_model else rig
-
-
-def _has_other_parameters(simulation: Raw, top: Raw) -> bool:
-    return simulation.get("parameters") not in (None, top["simulation"].get("parameters"))
+    if not coupled.model:
+        return rig
+    for key in ("model", "parameters"):
+        if getattr(rig.simulation, key) not in (None, getattr(coupled, key)):
+            raise InputError(
+                f"has {'a model' if key == 'model' else key} of its own, "
+                "and the model at the top is of all the axes."
+            )
+    return rig.replace(simulation={"model": None, "parameters": None})
 
 
 def _refuse_shared(axis: Raw) -> None:

@@ -25,10 +25,9 @@ def machines_of(rig: Rig, model: PlantModel | CoupledModel | None) -> list[Simul
             "Give it a position for each, or name it under [axes.NAME.simulation].",
         )
     settings = [axis.simulation for axis in whole.channels]
-    passed = [s.parameters for s in settings if s.model]
-    defaults = [*passed, whole.simulation.parameters] if passed else []  # may be for other axes
+    passed = {key for each in settings if each.model for key in each.parameters or ()}
     for axis in whole.channels if own is None else ():
-        if not axis.simulation.model and axis.simulation.parameters not in (None, {}, *defaults):
+        if not passed.issuperset(axis.simulation.parameters or ()):  # a default is for others too
             with located(axis.axis_name and f"axes.{axis.axis_name}"):
                 raise InputError("[simulation] has parameters, and no model to pass them to.")
     return [
