@@ -64,7 +64,7 @@ def command(
     if axis is not None and rig_name is None:
         raise InputError("--axis names an axis of a rig.", "Add --rig.")
     rig = None if rig_name is None else Rig.load(rig_name).axis(axis)
-    sketch = sketch_beside(output, rig) if example else None
+    sketch = sketch_beside(output, rig, double=double) if example else None
     header = make_header(load_controller(controller), output.stem, rig, double=double)
     if lacks_folder:
         try:

@@ -11,7 +11,8 @@
 // From the rig, and wired as for rstloop's own firmware. The wrong kind of driver can run the motor
 // flat out.
 const uint8_t ENCODER_A = 2, ENCODER_B = 3, STOP = 4, ENABLE = 8, IN1 = ${in1}, IN2 = ${in2};
-const bool PWM_AND_DIRECTION = ${pwm_dir};  // or else PWM on IN1 goes forwards, and on IN2 back
+const bool PWM_AND_DIRECTION = ${pwm_dir};  // or else IN1 high and IN2 low is forwards
+const bool BRAKES_HIGH = ${brakes_high};  // a TB6612 or a DRV8871, which coasts with both inputs low
 const bool INVERT_MOTOR = ${invert_motor}, INVERT_SENSOR = ${invert_sensor};
 const bool STOP_SWITCH = ${stop_switch};  // normally closed, from STOP to ground
 const bool COAST_ON_STOP = ${coast};
@@ -50,12 +51,16 @@ static ${real} measure() {
 
 // The motor
 
+// The bridge must brake between pulses. Only then is the voltage proportional to the duty.
 static void drive(${real} u) {
   const bool back = (u < 0) != INVERT_MOTOR;
   const int duty = (u < 0 ? -u : u) * (255 / ${name}_SUPPLY) + 0.5f;
   if (PWM_AND_DIRECTION) {
     digitalWrite(IN2, back);
     analogWrite(IN1, duty);
+  } else if (BRAKES_HIGH) {
+    analogWrite(back ? IN2 : IN1, 255);
+    analogWrite(back ? IN1 : IN2, 255 - duty);
   } else {
     analogWrite(back ? IN1 : IN2, 0);
     analogWrite(back ? IN2 : IN1, duty);
@@ -63,8 +68,7 @@ static void drive(${real} u) {
 }
 
 static void stop_for_good(const char *why) {
-  // The bridge brakes with both inputs high. A DRV8871, which has no enable, coasts with both low.
-  const int level = PWM_AND_DIRECTION || COAST_ON_STOP ? 0 : 255;
+  const int level = BRAKES_HIGH && !COAST_ON_STOP ? 255 : 0;
   digitalWrite(ENABLE, LOW);
   analogWrite(IN1, level);
   analogWrite(IN2, level);

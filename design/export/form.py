@@ -28,9 +28,13 @@ from rstloop.algebra.poly import Floats, Number, Poly, mp
 from rstloop.rst import RST
 
 U, E, CHANGE, LEVEL, CUT = range(5)  # the columns of a form's rows
+NOISE = (
+    1e-12  # a root this near to 1 is an integrator whose coefficients were worked out in doubles
+)
 
 _Q, _DELTA = Poly([1, 0]), Poly([1, -1])
 _MOST_SUMS = 24  # at Nyquist each one doubles the terms, and a float has 24 bits
+_UNSEEN = 0.01  # of a number's last digit
 _DAMPING = 0.01  # of the contour, which must pass by the roots that are on the unit circle
 _LOWEST_ANGLE = 1e-7  # rad a tick
 
@@ -70,7 +74,13 @@ class RhoForm:
         return len(self.rows) - 1
 
     def rounded(self, precision: Precision) -> RhoForm:
+        """Without the terms that are only noise, which would cost time and puzzle a reader."""
         rows, at_rest = precision.rounded(self.rows), precision.rounded(self.at_rest)
+        if self.sums:
+            above, last = rows[-2:, :CUT]
+            last[np.abs(last) < NOISE * np.abs(above)] = 0
+            if abs(last[LEVEL]) < _UNSEEN * np.finfo(precision.number).eps * abs(last[E]):
+                rows[:, LEVEL] = at_rest[:, 1] = 0
         return replace(self, rows=rows, at_rest=at_rest, precision=precision)
 
     def polynomial(self, column: int) -> Poly:

@@ -13,7 +13,7 @@ _TEMPLATE = Path(__file__).with_name("example.ino")
 _PWM_PINS = {"uno": (9, 10), "nano": (9, 10), "mega": (11, 12)}  # in1 and in2, on Timer1
 
 
-def sketch_beside(header: Path, rig: Rig | None) -> Path:
+def sketch_beside(header: Path, rig: Rig | None, *, double: bool) -> Path:
     """Where the sketch goes: the Arduino tools want it named after its folder."""
     if rig is None:
         raise InputError("the example needs a rig, for its driver and its encoder.", "Add --rig.")
@@ -21,6 +21,11 @@ def sketch_beside(header: Path, rig: Rig | None) -> Path:
         raise InputError(
             "the example is wired for one motor with an encoder, on an Uno, a Nano or a Mega.",
             "Export it with --rig uno into another folder, and adapt that.",
+        )
+    if double:
+        raise InputError(
+            "the example is for an AVR, which cannot compute in double precision.",
+            "Leave out --double, or --example.",
         )
     if not re.fullmatch(r"[A-Za-z0-9_][A-Za-z0-9_.-]*\.h", header.name):
         raise InputError(
@@ -41,6 +46,7 @@ def sketch_text(header: CHeader, file: str, rig: Rig) -> str:
     board = rig.board
     flags = {
         "pwm_dir": board.driver == "pwm_dir",
+        "brakes_high": board.driver in ("tb6612", "drv8871"),
         "invert_motor": board.invert_motor,
         "invert_sensor": board.invert_sensor,
         "stop_switch": board.stop_switch,

@@ -36,8 +36,9 @@ class CSource:
         return literal(value, self.form.precision)
 
     def _refusals(self) -> Iterator[str]:
-        yield "#if defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__"
-        yield '#error "-ffast-math and -Ofast would undo the checks of this controller."'
+        finite_only = "defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__"
+        yield f"#if defined(__ASSOCIATIVE_MATH__) || ({finite_only})"
+        yield '#error "-ffast-math and its like would undo the checks of this controller."'
         yield "#endif"
         if self.form.precision is DOUBLE:
             yield "#if defined(__SIZEOF_DOUBLE__) && __SIZEOF_DOUBLE__ < 8"

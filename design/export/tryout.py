@@ -14,7 +14,7 @@ from rstloop.algebra.stability import spectral_radius
 from rstloop.design.analysis.feedback import Feedback
 from rstloop.design.analysis.steps import SETTLED, responses, settling_time
 from rstloop.design.export.arithmetic import Course, Leg, drive
-from rstloop.design.export.form import SINGLE, RhoForm, forms, integrators
+from rstloop.design.export.form import NOISE, SINGLE, RhoForm, forms, integrators
 from rstloop.design.export.target import Target
 from rstloop.design.problem.transfer import Evaluator
 from rstloop.errors import InputError
@@ -158,9 +158,11 @@ def alone(law: RhoForm, target: Target) -> Tryout:
     if rst.measure == "speed":
         count = min(count, MOST_SPEED_SHARE * far / MOST_COUNTS)
     count = max(count, float(np.spacing(np.float32(far))))
-    slowest = min(Evaluator(p, 1.0).span[0] for p in (rst.R, rst.S, rst.T, rst.Ao))
-    needed = _SETTLINGS * (1 / slowest + law.order + 10)
     most = _most_ticks(law.order)
+    # Feedback moves a slow pole as it does an integrator, but ends up near a slow zero.
+    zeros = (_slowest_root(p, beyond=NOISE) for p in (rst.S, rst.T, rst.Ao))
+    slowest = min(_slowest_root(rst.R, beyond=_SETTLINGS / most), *zeros)
+    needed = _SETTLINGS * (1 / slowest + law.order + 10)
     if (radius := spectral_radius(rst.R // Poly([1, -1]) ** integrators(rst.R))) > 1:
         needed = min(needed, math.log(_MOST_GROWTH) / math.log(radius) / len(_ALONE))
     ticks = math.ceil(min(needed, most))
@@ -169,6 +171,13 @@ def alone(law: RhoForm, target: Target) -> Tryout:
     u = max(limits, key=abs) / 2 if target.rig else 0.0
     course = Course(_filter(Poly(0), Poly(1)), 1, limits, legs, u)
     return Tryout(law, course, target, False, max(needed / ticks, 1.0))
+
+
+def _slowest_root(p: Poly, beyond: float) -> float:
+    """Roughly how far from 1 it is, of the roots that are at least that far."""
+    while (distance := Evaluator(p, 1.0).span[0]) < beyond:
+        p //= Poly([1, -1])
+    return distance
 
 
 def _filter(b: Poly, a: Poly) -> RhoForm:

@@ -1,6 +1,7 @@
 """The compiled header, beside the executor."""
 
 import math
+import re
 
 import numpy as np
 import pytest
@@ -101,6 +102,23 @@ def test_a_slow_integrator_does_not_stick_short_of_the_reference(tmp_path):
     built.reset(0, 6)
     us = [built.step(rig.count_size, 0) for _ in range(ticks)]
     assert us[-1] - us[0] == pytest.approx(ticks * 1e-6 * rig.count_size, rel=0.01)
+
+
+@pytest.mark.parametrize(("period", "digits"), [(0.01, 17), (1e-4, 17), (0.01, 10), (0.001, 7)])
+def test_a_pid_whose_integrator_was_rounded_is_not_refused(period, digits, tmp_path):
+    """R(1) is then the last digit and not 0, as from any tool that computes in doubles."""
+    pole = 0.005 / (0.005 + period)
+    r, integral = np.poly([1, pole]), 3 * period * np.poly([0, pole])
+    s = r + integral + 0.03 / (0.005 + period) * np.poly([1, 1])
+    typed = ([float(f"{c:.{digits}g}") for c in p] for p in (r, s, r + integral))
+    rst, rig = RST(*typed, period, io_delay=1), drive_of()
+    if digits < 17:
+        rst = rst.replace(r=rst.R + 10.0**-digits)
+    built = Built(tmp_path, rst, rig)
+    assert rst.R(1) != 0 and "extrapolated" not in built.text
+    assert digits < 17 or not re.search(r"e-1\df", built.text)
+    known = rst.replace(plant=ContinuousPlant([30], [0.05, 1, 0]))
+    assert gap_to_executor(built, known, rig, 100, 4) < rig.count_size
 
 
 @pytest.mark.parametrize("name", ["position", "flexible-arm", "speed"])

@@ -79,9 +79,10 @@ def _built(folder):
     return folder / "build/hold.ino.hex"
 
 
-def test_it_moves_as_the_designed_loop_does_and_holds_against_a_load(tmp_path):
+@pytest.mark.parametrize("driver", ["l298n", "drv8871"])
+def test_it_moves_as_the_designed_loop_does_and_holds_against_a_load(driver, tmp_path):
     rst = load_controller("gearmotor-position")
-    uno = Uno(tmp_path, rst)
+    uno = Uno(tmp_path, rst, driver=driver)
     assert not uno.run(0.025).any()
     uno.chip.receive(b"6.2832\n")
     uno.run(0.006)  # to just past the tick at 31 ms

@@ -89,8 +89,9 @@ def test_double_refuses_to_compile_where_it_has_32_bits(tmp_path):
     assert "wide_needs_64_bits" in unsaid.stderr
 
 
-def test_fast_math_is_refused(every_kind):
-    assert "would undo" in compiled(every_kind[0], '#include "plain.h"\n', "C99", "-Ofast").stderr
+@pytest.mark.parametrize("flag", ["-Ofast", "-funsafe-math-optimizations", "-ffinite-math-only"])
+def test_fast_math_is_refused(every_kind, flag):
+    assert "would undo" in compiled(every_kind[0], '#include "plain.h"\n', "C99", flag).stderr
 
 
 def test_two_laws_of_one_name_do_not_pass_for_each_other(tmp_path):

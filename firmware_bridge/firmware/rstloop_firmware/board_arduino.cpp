@@ -20,6 +20,7 @@ uint32_t last_tick_us;  // when it was due
 bool is_ticking, tick_is_high;
 uint8_t axes_in_use, analog_axes;
 Output staged;
+bool staged_is_new;
 
 // Shared with the handlers.
 Quadrature encoders[CHANNELS];
@@ -141,7 +142,7 @@ bool take_reading(Reading& reading) {
   latch_encoders(reading);
   reading.ticks = elapsed < 2 * period_us ? 1 : elapsed / period_us;
   if (reading.ticks > 1) hung = true;
-  apply_staged();
+  if (staged_is_new || hung) apply_staged();
   tick_is_high = !tick_is_high;
   digitalWrite(core::TICK, tick_is_high ? HIGH : LOW);
   last_tick_us += reading.ticks * period_us;
@@ -160,14 +161,20 @@ uint32_t us_since_reading() { return micros() - last_tick_us; }
 // No tick can come between the caller's plan and this, so no reading ever waits.
 bool stage(const Output& output) {
   for (uint8_t n = 0; n < axes_in_use; ++n) staged.axes[n] = output.axes[n];
+  staged_is_new = true;
   return !hung;
 }
 
-void apply_staged() { apply(hung ? off : staged); }
+// The tick does not repeat this. On an ESP32, a second write in one PWM cycle waits for the next
+// with interrupts off, and the encoders would lose edges.
+void apply_staged() {
+  staged_is_new = false;
+  apply(hung ? off : staged);
+}
 
 void switch_off(const Output& output) {
   staged = off = output;
-  apply(off);
+  apply_staged();
 }
 
 bool take_hang() {

@@ -197,6 +197,8 @@ inline void feed_watchdog() {
 
 ISR(WDT_vect) { cut_output(); }
 
+#elif defined(CONFIG_IDF_TARGET_ESP32)
+#error "This needs version 3 of the ESP32 core. Run: arduino-cli core upgrade esp32:esp32"
 #else
 #error "This board has no section in cores.h. See Porting in docs/protocol.md."
 #endif
