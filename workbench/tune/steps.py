@@ -16,6 +16,7 @@ from rstloop.workbench.tune.span import Span
 _RESOLVED = 60  # counts in a step
 _LARGE = math.pi / 6  # rad each way, so that one step is of 60°
 _HOLD = 14.0, (0.25, 2.5)  # over the crossover, and the least and the most seconds
+_TAIL = 2.0  # times as long for a position, whose large steps creep in after u has saturated
 _FEWEST_TICKS = 30
 _CRUISE = 0.35  # of the top speed
 _COUNT_SHARE = 0.02  # of a step in speed: what one count may amount to, once it is smoothed
@@ -43,6 +44,7 @@ class Steps:
             shares = (0, 1, 0.5, -1, -0.5, 0) if bench.is_two_way else (0, 1, 1.5, 1, 0.5)
             levels = speed * np.array(shares)
         else:
+            hold = min(_TAIL * hold, _HOLD[1][1])
             most = min(half, 0.2 * limit / pace, 0.25 * top * hold)
             small = min(max(checked.largest_step, _RESOLVED * motor.resolution) / 2, most)
             large = max(2 * small, _LARGE if bench.rig.counts_per_rev else 0)
