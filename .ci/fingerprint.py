@@ -1,4 +1,4 @@
-"""Print a hash of every bit that the executor and a lock-step run compute. See ./aarch64."""
+"""Print a hash of every bit that the executor and two lock-step runs compute. See ./aarch64."""
 
 import hashlib
 import platform
@@ -9,7 +9,7 @@ import numpy as np
 
 from rstloop import RST, Rig
 from rstloop.algebra.poly import Floats
-from rstloop.runtime import Controller, Loop
+from rstloop.runtime import Controller, Loop, Profile, Run
 
 
 def show(what: str, values: Floats) -> None:
@@ -19,7 +19,16 @@ def show(what: str, values: Floats) -> None:
     print(f"{what}: {len(values)} values, {hashlib.sha256(values.tobytes()).hexdigest()[:32]}")
 
 
-def main(machine: str, controller: str, port: str) -> None:
+def in_lock_step(rst: RST, rig: Rig, port: str, reference: str | Profile) -> Run:
+    rig = rig.replace(port=port, guards=rig.guards.replace(link_timeout=60))
+    with Loop(rst, rig, reference=reference, duration=4, keep=True, lockstep=True) as loop:
+        loop.wait()
+    if loop.trip:
+        sys.exit(str(loop.trip))
+    return loop.as_run()
+
+
+def main(machine: str, controller: str, port: str, second_port: str) -> None:
     if platform.machine() != machine:
         sys.exit(f"this is {platform.machine()}, not {machine}")
     rst = RST.load(controller)
@@ -30,13 +39,17 @@ def main(machine: str, controller: str, port: str) -> None:
     show("executor", np.array(steps))
 
     rig = Rig.load("sim")
-    rig = rig.replace(port=port, guards=rig.guards.replace(link_timeout=60))
-    reference = "square:30,period=1"
-    with Loop(rst, rig, reference=reference, duration=4, keep=True, lockstep=True) as loop:
-        loop.wait()
-    run = loop.as_run()
+    run = in_lock_step(rst, rig, port, "square:30,period=1")
     show("lock-step y", run.y)
     show("lock-step u", run.u)
+
+    # A move, a reversal in mid-move, and then a path that runs into the end of the travel.
+    motion = {"speed": 150, "acceleration": 1500, "jerk": 40_000}
+    rig = rig.replace(motion=motion, guards={"travel": [-50, 70]})
+    targets = Profile.points([0, 1, 1, 1.3, 1.3, 2, 3.5], [60, 60, -40, -40, 30, 30, 90])
+    run = in_lock_step(rst, rig, second_port, targets)
+    for column in ("uc", "feedforward", "y", "u"):
+        show(f"planned {column}", run.rows[column])
 
 
 if __name__ == "__main__":

@@ -16,7 +16,6 @@ from rstloop.firmware_bridge.simulator.dynamics import PlantModel as PlantModel
 from rstloop.firmware_bridge.simulator.truth import device_columns
 from rstloop.rig import Rig
 from rstloop.rst import SetLike
-from rstloop.runtime.compiled.cycle import GRACE
 from rstloop.runtime.engine import Engine, Sets
 from rstloop.runtime.loading import ticks
 from rstloop.runtime.recorder import Recorder
@@ -67,7 +66,7 @@ def simulate(
         engine.vet_homing(identity.traits)
         recorder.open()
         try:
-            _run(engine, device, recorder, duration)
+            _run(engine, device, recorder)
             device.tick()
             while device.is_armed:  # DISARM was lost, so its log ends when its watchdog has acted
                 device.tick()
@@ -87,19 +86,16 @@ def _ask(device: SimulatedDevice, question: protocol.Message) -> Any:
     return reply
 
 
-def _run(engine: Engine, device: SimulatedDevice, recorder: Recorder, duration: float) -> None:
+def _run(engine: Engine, device: SimulatedDevice, recorder: Recorder) -> None:
     device.hear(protocol.ARMING)
-    silent_ticks, patience = (
-        0,
-        ticks(engine.link_timeout or 60.0, engine.period, "link_timeout") + 1,
-    )
-    ticks_left = ticks(duration and duration + GRACE, engine.period, "duration") + 2
+    silent_ticks = 0
+    patience = ticks(engine.link_timeout or 60.0, engine.period, "link_timeout") + 1
     while True:
         for _ in range(_TICKS_BETWEEN_DRAINS):
             answer, running = engine.feed(device.tick())
             silent_ticks = 0 if answer else silent_ticks + 1
-            ticks_left -= 1
-            if running and (device.unplugged or silent_ticks > patience or ticks_left < 0):
+            is_overdue = not answer and silent_ticks * engine.period > engine.seconds_until_overdue
+            if running and (device.unplugged or silent_ticks > patience or is_overdue):
                 engine.lose_link()
                 return
             device.hear(answer)

@@ -3,6 +3,7 @@
 import contextlib
 import math
 import threading
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -58,6 +59,7 @@ class AxisEngine:
         self._eras = [Era(0, 0, rst.measure, None, Profile())]
         self._openings: dict[int, object] = {}  # by bank, the arrays that its reference points into
         self._lock = threading.RLock()  # a signal handler may end the log in the midst of a swap
+        self._is_queuing = False
         self._offer_sets = entry_point(doors.offer_sets, state, 0)
         if excited:
             self._offer_excitation = entry_point(doors.offer_excitation, state, 0)
@@ -173,7 +175,7 @@ class AxisEngine:
             _refuse_misfit(rst, self._sets[-1], self.rig, self.is_planned)
         plant = vet(rst, self.rig, running=self._plant)
         due_row = ticks(at, self.period, "at") if at else 0
-        with self._lock:
+        with self._queuing():
             if len(self._sets) - self._swaps_done >= BANKS:
                 raise InputError(f"{BANKS - 1} swaps are waiting already, which is the limit.")
             if max(due_row, written) < self._last_due_row:
@@ -186,6 +188,21 @@ class AxisEngine:
                 self._eras.append(era)
             self._sets.append(rst)
             self._offer_sets(self._state, 1)
+
+    @contextlib.contextmanager
+    def _queuing(self) -> Iterator[None]:
+        """Another thread waits its turn. A signal handler cannot, and would fill the same bank."""
+        with self._lock:
+            if self._is_queuing:
+                raise InputError(
+                    "this swap interrupts another, which cannot end until this call returns.",
+                    "In a signal handler, only note the wish, and swap from the main program.",
+                )
+            try:
+                self._is_queuing = True
+                yield
+            finally:
+                self._is_queuing = False
 
     def _era_of(self, rst: RST, due_row: int, reference: Reference) -> Era:
         if rst.measure != (last := self._eras[-1]).measure:

@@ -109,6 +109,11 @@ class Engine(Steering):
         length, running = self._feed(self._loops, self._all_axes, data)
         return self._outbox[:length].tobytes(), running
 
+    @property
+    def seconds_until_overdue(self) -> float:
+        """A silence this long, since the last sample, would outlast the run."""
+        return doors.seconds_left(self._loops)
+
     def lose_link(self) -> None:
         self._loop["run"]["ending"] = Ending.LINK_LOST
 

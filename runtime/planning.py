@@ -25,6 +25,7 @@ from rstloop.runtime.reference import LONGEST_INTERVAL
 
 _LIVE_SPACING = 0.07  # seconds. It hides the jitter of a program's timing.
 _DWELL, _FEWEST_DWELL_TICKS = 0.05, 5  # seconds near the target, before the shaft is there
+_SLACK_TIME, _FEWEST_SLACK_TICKS = 0.2, 20  # seconds: slower than a usual loop
 _PATH_ENDS = 0.02  # counts from its last value
 _FRICTION_SETS_IN = 0.01  # of the speed that the plan gains in a tick
 
@@ -53,8 +54,9 @@ def load_motion(axis: Record, rig: Rig, settings: MotionSettings, period: float)
     motion["sees_a_moving_start"] = rig.board.sensor == "encoder" and not rig.simulation.noise
     # A shaft that hunts by a count must not leave the travel.
     low, high = rig.guards.travel_limits
-    margin = min(max(QUANTUM * count, settings.position_tolerance or 0), (high - low) / 2)
+    margin = min(max(QUANTUM * count, (settings.position_tolerance or 0) / 2), (high - low) / 2)
     motion["goal"]["low"], motion["goal"]["high"] = low + margin, high - margin
+    motion["target"]["slack"]["time"] = max(_SLACK_TIME / period, _FEWEST_SLACK_TICKS)
     motion["target"]["live_spacing"] = _LIVE_SPACING / period
     path, arrival = motion["target"]["path"], motion["arrival"]
     path["longest_interval"] = max(LONGEST_INTERVAL / period, 1.5)

@@ -37,7 +37,8 @@ _TEXTS = {
     ),
     "homing": (
         "home was not found, and then found again, within the bounds of the search",
-        "The switch is dead or always closed, there is no stop in reach, or the shaft is blocked.",
+        "The switch is dead or always closed, there is no stop in reach, the shaft is blocked, "
+        "or the drive is too little for the load or the speed.",
         "Check those, and the sign of speed, normally_closed, distance and drive under [homing].",
     ),
     "late": (

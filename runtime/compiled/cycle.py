@@ -48,7 +48,7 @@ _ARMED, _ON_TIME = int(protocol.Status.ARMED), int(protocol.Status.ON_TIME)
 _WATCHDOG, _HUNG = int(protocol.Status.WATCHDOG), int(protocol.Status.HUNG)
 _STOP_SWITCH = int(protocol.Status.STOP_SWITCH)
 _MISCOUNT, _BAD_FRAME = int(protocol.Status.MISCOUNT), int(protocol.Status.BAD_FRAME)
-GRACE = 2.0  # seconds
+_GRACE = 2.0  # seconds
 _STALE = 256  # ticks: a sample this near behind is a repeated one
 _DISARM = np.frombuffer(protocol.DISARMING, np.uint8)
 
@@ -80,7 +80,7 @@ def end(run: Record, ending: Ending) -> None:
 @compiled
 def seconds_until_overdue(loop: Record) -> float:
     """The samples end a run at its duration. If none comes for this long, the silence must."""
-    return float((loop.run.last_tick + 2 - loop.run.beat.tick) * loop.settings.period + GRACE)
+    return float((loop.run.last_tick + 2 - loop.run.beat.tick) * loop.settings.period + _GRACE)
 
 
 @compiled

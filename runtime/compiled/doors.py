@@ -1,7 +1,7 @@
 """What Python calls to share the loop's state with it, safely, while it runs."""
 
 from rstloop.runtime.compiled.codec import BUFFER
-from rstloop.runtime.compiled.cycle import receive
+from rstloop.runtime.compiled.cycle import receive, seconds_until_overdue
 from rstloop.runtime.compiled.intrinsics import exchange, load_acquire, store_release
 from rstloop.runtime.compiled.jit import Records, compiled
 from rstloop.runtime.compiled.orders import FRESH
@@ -10,6 +10,11 @@ from rstloop.runtime.compiled.orders import FRESH
 @compiled
 def rows_written(loops: Records) -> int:
     return int(load_acquire(loops[0].ring, "written"))
+
+
+@compiled
+def seconds_left(loops: Records) -> float:
+    return seconds_until_overdue(loops[0])
 
 
 @compiled

@@ -1,8 +1,9 @@
 """Homing: find a switch or a hard stop, leave it, and find it again.
 
 The second touch gives the zero. At a switch it is so slow that the switch closes on a known count.
-At a stop it must agree with the first. Leaving shows that the switch can open, or that the shaft
-and its sensor do move, so a dead part ends in a trip and never in a wrong zero.
+At a stop it must agree with the first, and be reached with drive to spare: a weight or a spring
+also stops the shaft in one place, but takes the whole drive well before it. Leaving shows that the
+switch can open, or that the shaft and its sensor do move, so a dead part ends in a trip.
 """
 
 import math
@@ -39,6 +40,8 @@ HOMING = layout(
     crept=float,  # counts, since that last changed
     resting_at=float,
     pushed=int,  # ticks at nearly the whole drive, since the shaft last moved
+    strained=float,  # how far it moved at that drive, on the last half of its way back to a stop
+    least_lag=float,  # behind the plan, on that way
 )
 
 CLEARANCE = 8.0  # counts from a switch, where the slow approach begins
@@ -56,13 +59,23 @@ def step_homing(axis: Record, position: float, is_seen: bool) -> int:
     sets.low, sets.high = max(sets.low, -homing.drive), min(sets.high, homing.drive)
     sets.low = min(sets.low, sets.high)
 
-    is_blocked = _is_blocked(axis, position)
+    is_pushing = _is_pushing(axis)
+    homing.pushed += is_pushing
+    if abs(position - homing.resting_at) > _STILL * count:
+        homing.resting_at, homing.pushed = position, 0
+    is_blocked = homing.pushed > homing.blocked_ticks
     on_switch = (axis.sensor.status & _SWITCH != 0) != homing.normally_closed
     is_home = is_blocked if homing.to_stop else is_seen and on_switch
     is_clear = is_seen and not on_switch
     past = way * (position - homing.first_touch)
     has_settled = motion.plan.position == motion.goal.aim and motion.has_settled
 
+    is_near = phase == TOUCHING and past > -homing.back_off / 2
+    lag = way * (motion.position - position)
+    if not is_near or lag < homing.least_lag - _STILL * count:  # catching up is no strain
+        homing.strained, homing.least_lag = 0.0, lag
+    homing.strained += is_pushing * way * (position - homing.count)
+    is_same_stop = is_near and homing.strained < homing.back_off / 4
     homing.crept = homing.crept + homing.creep / count if position == homing.count else 0.0
     homing.count = position
 
@@ -75,7 +88,7 @@ def step_homing(axis: Record, position: float, is_seen: bool) -> int:
         following = RETURNING
     elif phase == RETURNING and has_settled and is_clear:
         following = TOUCHING
-    elif phase == TOUCHING and is_home and (past > -homing.back_off / 2 or not homing.to_stop):
+    elif phase == TOUCHING and is_home and (is_same_stop or not homing.to_stop):
         following = PARKING
         within = 0.0 if homing.to_stop else way * (min(homing.crept, 1.0) - 0.5)  # the count
         axis.datum.zero, axis.datum.is_homed = (position - homing.position) / count + within, True
@@ -100,14 +113,11 @@ def step_homing(axis: Record, position: float, is_seen: bool) -> int:
 
 
 @compiled
-def _is_blocked(axis: Record, position: float) -> bool:
+def _is_pushing(axis: Record) -> bool:
     homing, sets = axis.homing, axis.sets
     heading = homing.way if homing.phase in (SEEKING, TOUCHING) else -homing.way
     push = heading * active_bank(sets).expectation.polarity
-    homing.pushed += push * sets.u >= _PUSHING * abs(sets.high if push > 0 else sets.low)
-    if abs(position - homing.resting_at) > _STILL * axis.settings.count_size:
-        homing.resting_at, homing.pushed = position, 0
-    return bool(homing.pushed > homing.blocked_ticks)
+    return bool(push * sets.u >= _PUSHING * abs(sets.high if push > 0 else sets.low))
 
 
 @compiled

@@ -21,6 +21,7 @@ from rstloop.runtime.compiled.intrinsics import call_at, store_release
 from rstloop.runtime.compiled.jit import Record, compiled, layout
 from rstloop.runtime.compiled.planner import LIMITS, PLAN, step_plan
 from rstloop.runtime.compiled.sets import active_bank, next_bank
+from rstloop.runtime.compiled.slack import note_error, note_slip
 from rstloop.runtime.compiled.targets import GOAL, TARGET, aim_at_target
 
 ARRIVAL = layout(
@@ -46,6 +47,8 @@ MOTION = layout(
     arrival=ARRIVAL,
     smoothed=SMOOTHED,
 )
+
+_LEAST_RUN = 4.0  # tolerances that a speed loop must turn by, or a shaft that stands would pass
 
 
 @compiled
@@ -89,10 +92,13 @@ def step_motion(
     if motion.has_settled and (motion.is_anchored or not plan.speed):
         for i in range(len(needed.averages)):
             if needed.averages[i] != smoothed.averages[i].length:
+                smooth_position = plan.position - smoothed.position_lag
                 set_averages(smoothed, needed, plan.speed)
+                plan.position = smooth_position + smoothed.position_lag
 
     step = _feed_sets(axis, row, position, moved)
-    _judge_arrival(axis, position - motion.position, moved - step)
+    _leave_slack(axis, position - motion.position, moved - step)
+    _judge_arrival(axis, position, moved - step)
     return int(ending)
 
 
@@ -111,6 +117,7 @@ def _start(axis: Record, position: float, speed: float) -> None:
     feed_forward(model, smoothed, plan)  # so that its lags begin at the u of that motion
     smoothed.steady, motion.arrival.ticks = smoothed.span + HISTORY, 0
     motion.target.is_stale, motion.has_stopped_short = True, False
+    motion.target.slack.size = motion.target.slack.slip = 0.0
     motion.position, axis.armed.now.wanted = position, position / axis.settings.count_size
 
 
@@ -136,7 +143,20 @@ def _feed_sets(axis: Record, row: Record, position: float, moved: float) -> floa
 
 
 @compiled
-def _judge_arrival(axis: Record, error: float, slip: float) -> None:
+def _leave_slack(axis: Record, error: float, slip: float) -> None:
+    """A position loop without feedforward only trails, and homing pushes against its stop."""
+    motion, bank, slack = axis.motion, active_bank(axis.sets), axis.motion.target.slack
+    allowed, is_homing = motion.arrival.margin + bank.friction.hold_band, axis.homing.phase != IDLE
+    if axis.settings.measures_speed and not is_homing:
+        note_slip(slack, motion.plan.speed, slip, allowed, motion.is_anchored)
+    elif bank.feedforward.trail_taps and not is_homing:
+        note_error(slack, motion.plan.speed, error, allowed)
+    else:
+        slack.size = slack.slip = 0.0
+
+
+@compiled
+def _judge_arrival(axis: Record, position: float, slip: float) -> None:
     """The shaft is there once the plan has ended, and it has kept near that for a while."""
     motion, arrival, target = axis.motion, axis.motion.arrival, axis.motion.target
     of_speed = axis.settings.measures_speed
@@ -145,9 +165,15 @@ def _judge_arrival(axis: Record, error: float, slip: float) -> None:
     margin = 0.0 if of_speed else arrival.margin
     is_reached = abs(reached - target.value) <= margin + 1e-9 * (margin + abs(target.value))
     arrival.drift = arrival.drift + slip if of_speed and arrival.ticks else 0.0
-    tolerance = arrival.tolerance + active_bank(axis.sets).friction.hold_band
-    is_near = abs(arrival.drift if of_speed else error) <= tolerance
+    band, least_run = active_bank(axis.sets).friction.hold_band, 0.0
+    if of_speed:
+        is_near = abs(arrival.drift) <= arrival.tolerance + band
+        least_run = _LEAST_RUN * (arrival.tolerance + band) if target.value else 0.0
+    else:  # at an end of the travel, the plan itself is short of the target
+        is_near = abs(position - motion.position) <= arrival.tolerance + band
+        is_near &= abs(position - target.value) <= max(arrival.tolerance, 2 * margin) + band
     arrival.ticks = arrival.ticks + 1 if has_ended and is_reached and is_near else 0
     number = axis.reference.number
-    store_release(arrival, "there", number if arrival.ticks >= arrival.dwell_ticks else 0)
+    has_stayed = arrival.ticks >= arrival.dwell_ticks and arrival.ticks * abs(reached) >= least_run
+    store_release(arrival, "there", number if has_stayed else 0)
     store_release(arrival, "barred", number if has_ended and not is_reached else 0)

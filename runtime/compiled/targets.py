@@ -11,6 +11,7 @@ from rstloop.runtime.compiled.path import PATH, aim_for
 from rstloop.runtime.compiled.planner import braking_distance
 from rstloop.runtime.compiled.profiles import next_reference
 from rstloop.runtime.compiled.sets import active_bank, next_bank
+from rstloop.runtime.compiled.slack import SLACK, ends_within
 
 GOAL = layout(
     low=float,  # the travel, from the user's zero
@@ -30,6 +31,7 @@ TARGET = layout(
     is_final=np.bool_,  # nothing will change it
     lowest=float,  # the travel, or further if the reference found the plan outside it
     highest=float,
+    slack=SLACK,
     path=PATH,
 )
 
@@ -59,21 +61,25 @@ def aim_at_target(axis: Record, order: Record, row: Record) -> None:
     profile, top = order.profile, plan.limits.speed
     reach = float_at(profile.reaches, reference.cursor) if profile.length else row.target
     scale, shift = (axis.settings.period, 0.0) if of_speed else (1.0, zero)
-    low, high = (-top, top) if of_speed else (target.lowest + zero, target.highest + zero)
+    ends = target.lowest + zero, target.highest + zero
+    low, high = (-top, top) if of_speed else ends
     target.value, reach = row.target * scale + shift, reach * scale + shift
     value, swing = min(max(target.value, low), high), abs(profile.amplitude) * scale
     aim = aim_for(path, plan, value, min(reach - swing, value), max(reach + swing, value))
     aim = min(max(aim, low), high)
+    if of_speed and aim * goal.heading < 0:  # its slack was for the other end
+        target.slack.size = 0.0
     goal.heading = -1.0 if aim < 0 else 1.0
+    low, high = ends_within(target.slack, plan, *ends)
     if not of_speed:
-        goal.aim, goal.slowest, goal.fastest = aim, -top, top
+        goal.aim, goal.slowest, goal.fastest = min(max(aim, low), high), -top, top
     elif aim:
-        goal.aim = zero + (target.highest if aim > 0 else target.lowest)
+        goal.aim = high if aim > 0 else low
         goal.slowest, goal.fastest = (-top, aim) if aim > 0 else (aim, top)
     else:
         goal.aim, goal.slowest, goal.fastest = math.inf, 0.0, 0.0
     is_last = reference.cursor + 1 >= profile.length and not profile.repeat_ticks
-    target.is_final = is_last and not swing and not path.interval
+    target.is_final = is_last and not swing and not path.interval and (of_speed or goal.aim == aim)
 
 
 @compiled

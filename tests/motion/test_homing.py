@@ -6,7 +6,7 @@ import threading
 
 import numpy as np
 import pytest
-from planned import COUNT, GEARMOTOR, POSITION, SPEED, UNPLANNED, truly
+from planned import COUNT, GEARMOTOR, POSITION, SPEED, UNPLANNED, truly, with_motor
 
 from rstloop import DeviceError, InputError, Refused, Tripped
 from rstloop.firmware_bridge.simulator.device import SimulatedDevice
@@ -76,6 +76,20 @@ def fault(kind, at=0):
 def test_a_dead_part_or_a_missing_stop_ends_in_a_trip_within_the_distance(rst, rig, change):
     run = simulate(rst, rig.replace(**change), None, 30, home=True)
     assert run.trip.reason == "homing" and abs(run.rows.position).max() < 5.1
+
+
+@pytest.mark.parametrize("rst", [POSITION, SPEED], ids=["position", "speed"])
+@pytest.mark.parametrize("flaws", [{}, RUBBING], ids=["smooth", "rubbing"])
+def test_the_height_to_which_the_drive_can_lift_an_arm_is_no_stop(rst, flaws):
+    rig = STOP.replace(simulation=flaws | {"gravity": 5, "level_at": np.pi / 2})
+    run, _, position = truly(rst, rig, None, 9, home=True)
+    assert position.min() > HOME + 1 and run.trip.reason == "homing"
+
+
+def test_a_heavy_shaft_that_must_catch_up_with_its_plan_still_finds_the_stop():
+    rig = STOP.replace(homing={"speed": -3}, motion={"acceleration": 100}, simulation=RUBBING)
+    _, home = found_home(POSITION, with_motor(rig, inertia=3), 5)
+    assert home == pytest.approx(HOME, abs=2 * COUNT)
 
 
 def test_the_reference_and_the_travel_count_from_home():

@@ -207,10 +207,30 @@ def test_no_reference_takes_the_shaft_past_its_travel(rst, reference):
     assert 5 - 5 * COUNT < position.max() <= 5 and -3 <= position.min() < -3 + 5 * COUNT
 
 
-def test_a_tolerance_leaves_a_poor_model_room_at_the_end_of_the_travel():
-    rig = with_motor(GEARMOTOR, gear_ratio=1.25).replace(guards={"travel": [-3, 5]})
-    assert simulate(POSITION, rig, 9, 2).trip.reason == "travel"
-    assert simulate(POSITION, rig.replace(motion={"tolerance": "10 deg"}), 9, 2).trip is None
+@pytest.mark.parametrize("rst", [POSITION, SPEED], ids=["position", "speed"])
+@pytest.mark.parametrize(
+    "flaw", [{"gear_ratio": 1.05}, {"gear_ratio": 1.25}, {"gear_ratio": 0.8}, {"inertia": 2}]
+)
+def test_nor_does_a_model_that_is_off_and_a_position_loop_still_comes_to_the_end(rst, flaw):
+    rig = with_motor(GEARMOTOR, **flaw).replace(guards={"travel": [-3, 5]})
+    run, _, position = truly(rst, rig, "square:8,period=6", 6)
+    short = 3 * COUNT if rst is POSITION else 0.4
+    assert run.trip is None
+    assert 5 - short < position.max() <= 5 and -3 <= position.min() < -3 + short
+
+
+def test_nor_does_a_speed_loop_that_trails_for_want_of_a_plant():
+    rig = GEARMOTOR.replace(guards={"travel": [-3, 5]})
+    with pytest.warns(RstloopWarning, match="plant"):
+        run, _, position = truly(SPEED.replace(plant=None), rig, 7, 2)
+    assert run.trip is None and 4.6 < position.max() <= 5
+
+
+def test_a_swap_to_a_speed_loop_that_needs_a_smoother_plan_keeps_the_speed():
+    lags = GEARMOTOR.replace(plant={"num": [1.56], "den": [0.00105, 0.065, 1], "measure": "speed"})
+    other = placed(lags.plant, 0.01, 6)
+    _, _, position = truly(POSITION, GEARMOTOR, 100, 3, swaps=[(1, other, None, 8)])
+    assert np.diff(position)[90:] / 0.01 == pytest.approx(8, abs=0.1)
 
 
 def test_a_new_target_in_mid_move_turns_the_plan_round_within_its_limits():

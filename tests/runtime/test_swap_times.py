@@ -1,11 +1,13 @@
 """A run knows when each swap began."""
 
+import signal
+
 import pytest
 
-from rstloop import Rig
+from rstloop import InputError, Rig
 from rstloop.design import load_design
 from rstloop.hil_tests import simulate
-from rstloop.runtime import Loop, Run
+from rstloop.runtime import Loop, Run, axis_engine
 
 
 @pytest.fixture(scope="module")
@@ -47,3 +49,27 @@ def test_more_swaps_than_the_queue_holds_keep_their_times(rst):
             loop.arm(0.01)
         loop.wait()
         assert loop.as_run().swap_times == (0.01,) * 40 + (0.02,) * 40
+
+
+def test_a_signal_handlers_swap_in_the_midst_of_another_is_refused(rst, monkeypatch):
+    loop, load_swap = Loop(rst, Rig.load("sim"), lockstep=True, duration=1), axis_engine.load_swap
+    first, second = rst.replace(name="first"), rst.replace(name="second")
+
+    def handler(*_):
+        with pytest.raises(InputError, match="interrupts another"):
+            loop.swap(second)
+
+    def interrupted(*arguments):
+        monkeypatch.undo()
+        signal.raise_signal(signal.SIGUSR1)
+        load_swap(*arguments)
+
+    monkeypatch.setattr(axis_engine, "load_swap", interrupted)
+    before = signal.signal(signal.SIGUSR1, handler)
+    try:
+        loop.swap(first)
+    finally:
+        signal.signal(signal.SIGUSR1, before)
+    with loop:
+        loop.wait()
+    assert loop.rst.name == "first"
