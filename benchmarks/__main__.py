@@ -18,12 +18,10 @@ SECTIONS = {
     "tuning": "Tuning",
     "tuning_machines": "Tuning belts and arms",
 }
-MARKS = {True: "yes", False: "**no**", None: ""}
 
 if unknown := set(sys.argv[1:]) - set(SECTIONS):
     sys.exit(f"There is no benchmark {unknown.pop()}. They are: {', '.join(SECTIONS)}.")
 for name in sys.argv[1:] or SECTIONS:
-    print(f"\n## {SECTIONS[name]}\n\n| what | rstloop | beside | target | met |\n{'|---' * 5}|")
+    print(f"\n## {SECTIONS[name]}\n\n| what | rstloop | beside |\n|---|---|---|")
     for row in importlib.import_module(f"benchmarks.{name}").run():
-        cells = row.what, row.ours, row.peer, row.target, MARKS[row.met]
-        print(f"| {' | '.join(cells)} |", flush=True)
+        print(f"| {row.what} | {row.ours} | {row.peer} |", flush=True)

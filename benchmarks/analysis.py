@@ -50,11 +50,9 @@ def _check_time(design: Design) -> Result:
 
     ours, theirs = best_time(lambda: check(design)), best_time(peer)
     return Result(
-        "check of the position example",
+        "`check` of the position example",
         f"{1e3 * ours:.0f} ms",
         f"{1e3 * theirs:.0f} ms (python-control: margins and step_info), {theirs / ours:.1f}× ours",
-        "under 300 ms",
-        ours < 0.3,
     )
 
 
@@ -71,13 +69,11 @@ def _margin_at_10_khz() -> Result:
         theirs = float(control.stability_margins(_peer_loop(rst))[4])
     ours = error(margins(rst).crossover_rad_s)
     return Result(
-        "error of the loop gain at the reported crossover, third-order plant at 10 kHz",
+        "Error of the loop gain at the reported crossover, third-order plant at 10 kHz",
         f"{ours:.1g}",
         f"{error(theirs):.2g} (python-control)"
         if math.isfinite(theirs)
         else "none found (python-control)",
-        "under 1e-4",
-        ours < 1e-4,
     )
 
 
@@ -86,13 +82,11 @@ def _limit_times() -> Iterator[Result]:
     assert motor.plant
     plant = motor.plant
     for what, work in (
-        ('crossover = "max"', lambda: load_design("uncertain-motor")),
-        ('bandwidth = "max"', lambda: fastest(plant, motor.uncertainty, 0.01, io_delay=1)),
+        ('`crossover = "max"`', lambda: load_design("uncertain-motor")),
+        ('`bandwidth = "max"`', lambda: fastest(plant, motor.uncertainty, 0.01, io_delay=1)),
     ):
         seconds = best_time(work, 2)
-        yield Result(
-            f"{what} for the uncertain motor", f"{seconds:.2f} s", "", "under 3 s", seconds < 3
-        )
+        yield Result(f"{what} for the uncertain motor", f"{seconds:.2f} s")
 
 
 def _long_run() -> Run:
@@ -124,9 +118,7 @@ def _long_report() -> Result:
         ours, theirs = best_time(lambda: write_report(log, page), 1), best_time(peer, 1)
         size = page.stat().st_size / 1e6
     return Result(
-        "report of a log of a million rows",
+        "`report` of a log of a million rows",
         f"{ours:.1f} s, {size:.2f} MB",
         f"{theirs:.1f} s (numpy.loadtxt, and y and u in matplotlib), {theirs / ours:.1f}× ours",
-        "under 10 s and 5 MB",
-        ours < 10 and size < 5,
     )

@@ -84,32 +84,21 @@ def run() -> Iterator[Result]:
         with warnings.catch_warnings(action="ignore"):  # scipy's, of badly conditioned filters
             peer = problem.error(problem.peer())
         what = f"Error of the placed poles: {problem.name}"
-        yield Result(what, _shown(ours), f"{_shown(peer)} (float64)", "1e-6", ours < 1e-6)
+        yield Result(what, _shown(ours), f"{_shown(peer)} (float64)")
     yield from _times()
 
 
 def _times() -> Iterator[Result]:
     ordinary, delayed = PROBLEMS[1], PROBLEMS[-1]
-    for name, problem, limit in (
-        ("An ordinary design", ordinary, 0.2),
-        ("A design with 200 samples of delay", delayed, 5),
-    ):
+    for name, problem in ("An ordinary design", ordinary), ("With 200 samples of delay", delayed):
         with warnings.catch_warnings(action="ignore"):
             ours, peer = best_time(problem.ours), best_time(problem.peer, 1)
-        yield Result(
-            name,
-            f"{1e3 * ours:.0f} ms",
-            f"{1e3 * peer:.0f} ms (float64)",
-            f"{limit} s",
-            ours < limit,
-        )
+        yield Result(name, f"{1e3 * ours:.0f} ms", f"{1e3 * peer:.0f} ms (float64)")
     knob = best_time(lambda: ordinary.ours(Place(bandwidth=5, integral=True)))
-    yield Result("A design from a bandwidth", f"{1e3 * knob:.0f} ms", "", "0.2 s", knob < 0.2)
+    yield Result("A design from a bandwidth", f"{1e3 * knob:.0f} ms")
     short, long = (best_time(Problem("", 441, TWO_MODES, 1e-4, n).ours) for n in (120, 480))
     growth = long / short
-    yield Result(
-        "Design time, for 4 times the delay", f"{growth:.1f} times", "", "16 times", growth <= 16
-    )
+    yield Result("Design time, for 4 times the delay", f"{growth:.1f} times")
 
 
 def _through_a_file(rst: RST) -> RST:

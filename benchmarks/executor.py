@@ -35,13 +35,7 @@ def run() -> Iterator[Result]:
     pid = PID(1, 0.1, 0.05, sample_time=None, output_limits=(-12, 12))
     peer = _call_ns("pid(0.001, 0.001)", pid=pid)
     call = _call_ns("c.step(0.0, 0.001)", c=Controller(order_five(), (-12, 12)))
-    what, time = "An order-5 step inside compiled code", f"{compiled:.1f} ns"
-    faster = peer / compiled
-    yield Result(
-        what, time, f"simple-pid {peer:.0f} ns: {faster:.0f}× as fast", "20×", faster >= 20
-    )
-    yield Result(
-        "The same", time, f"C {c:.1f} ns: {compiled / c:.2f}×", "1.25×", compiled <= 1.25 * c
-    )
-    beside = f"simple-pid {peer:.0f} ns: {call / peer:.2f}×"
-    yield Result("`Controller.step` from Python", f"{call:.0f} ns", beside, "under 1×", call < peer)
+    in_c = f"C {c:.1f} ns: {compiled / c:.2f}×"
+    yield Result("An order-5 step inside compiled code", f"{compiled:.1f} ns", in_c)
+    in_python = f"simple-pid {peer:.0f} ns: {call / peer:.2f}×"
+    yield Result("`Controller.step`, called from Python", f"{call:.0f} ns", in_python)

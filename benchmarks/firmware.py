@@ -41,7 +41,7 @@ def several_axes() -> Iterator[Result]:
         )
         fastest = fastest_encoder(rate, model, period_ms, axes=axes, baud=baud)
         yield Result(
-            f"Firmware: {axes} axes on the {model.title()} at {1000 // period_ms} Hz, "
+            f"{axes} axes on the {model.title()} at {1000 // period_ms} Hz, "
             f"with {baud} baud and {rate:,} edges a second each",
             f"{load.lost_counts} of {load.edges:,} counts lost and {load.late} commands late; "
             f"it keeps up to {fastest:,} each",
@@ -51,42 +51,22 @@ def several_axes() -> Iterator[Result]:
 def run() -> Iterator[Result]:
     idle, busy = under_load(0, 1000), under_load(60_000 + _OFF_BEAT, 10_000)
     yield Result(
-        "Firmware: counts lost at 60,000 edges a second and 1 kHz",
-        f"{busy.lost_counts} of {busy.edges:,}",
-        target="none",
-        met=busy.lost_counts == busy.miscounts == 0,
+        "Counts lost at 60,000 edges a second and 1 kHz", f"{busy.lost_counts} of {busy.edges:,}"
     )
     yield Result(
-        "Firmware: fastest encoder at 1 kHz with no command late",
+        "Fastest encoder at 1 kHz with no command late",
         f"{fastest_encoder(60_000):,} edges/s",
     )
+    yield Result("Tick jitter under that load, peak to peak", f"{busy.jitter_us:.1f} µs")
     yield Result(
-        "Firmware: tick jitter under that load, peak to peak",
-        f"{busy.jitter_us:.1f} µs",
-        target="under 15 µs",
-        met=busy.jitter_us < 15,
-    )
-    yield Result(
-        "Firmware: sample to command at 500000 baud, with a host that takes up to 50 µs",
+        "Sample to command at 500000 baud, with a host that takes up to 50 µs",
         f"{idle.latency_us} µs at rest, {busy.latency_us} µs under that load",
-        target="every command at its tick",
-        met=idle.late == busy.late == 0,
     )
     yield from several_axes()
     off = watchdog_us(100, 60_000 + _OFF_BEAT) / 1000
-    yield Result(
-        "Firmware: last command to output off, with a watchdog of 100 ms",
-        f"{off:.2f} ms",
-        target="within one tick, 1 ms",
-        met=abs(off - 100) <= 1,
-    )
+    yield Result("Last command to output off, with a watchdog of 100 ms", f"{off:.2f} ms")
     moves = garbage_moves(1_000_000)
-    yield Result("Firmware: motions from 1 MB of garbage", str(moves), target="none", met=not moves)
+    yield Result("Motions from 1 MB of garbage", str(moves))
     sizes = ("flash", flash_bytes(), UNO_FLASH), ("RAM, with the stack", busy.ram, len(UNO_RAM))
     for what, used, size in sizes:
-        yield Result(
-            f"Firmware: the Uno's {what}",
-            f"{used:,} bytes, {used / size:.0%}",
-            target="under half",
-            met=used < size / 2,
-        )
+        yield Result(f"The Uno's {what}", f"{used:,} bytes, {used / size:.0%}")

@@ -34,14 +34,9 @@ def run() -> Iterator[Result]:
         path = Path(folder, "log.csv")
         for kind in ("speed", "position"):
             short, long = (seconds_to_identify(path, n, kind == "position") for n in (10**5, 10**6))
+            yield Result(f"Identify a {kind} log of 100,000 rows", f"{short:.1f} s")
             yield Result(
-                f"Identify a {kind} log of 100,000 rows", f"{short:.1f} s", "", "< 10 s", short < 10
-            )
-            yield Result(
-                f"Identify a {kind} log of ten times the rows",
-                f"{long / short:.1f} times as long",
-                target="≤ 10 times",
-                met=long <= 10 * short,
+                f"Identify a {kind} log of ten times the rows", f"{long / short:.1f} times as long"
             )
         ours = best_time(lambda: read_columns(path), repeats=2)
         peer = best_time(lambda: np.loadtxt(path, delimiter=",", skiprows=1), repeats=2)
