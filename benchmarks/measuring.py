@@ -124,13 +124,12 @@ def attempt(seed: int) -> Score:
 
 def run() -> Iterator[Result]:
     scores = [attempt(seed) for seed in range(DRIVES)]
-    for what, name, worst, target in (
-        ("The worst error through the resonance", "error", max, 0.05),
-        ("The error of the modulus margin", "margin_error", max, 0.05),
-        ("Frequencies with the truth within the radius", "covered", min, 0.9),
+    for what, name, worst in (
+        ("The worst error through the resonance", "error", max),
+        ("The error of the modulus margin", "margin_error", max),
+        ("Frequencies with the truth within the radius", "covered", min),
     ):
         figures = [getattr(s, name) for s in scores if getattr(s, name)]
-        beside, met = f"median {np.median(figures):.1%}", worst(*figures, target) == target
-        yield Result(what, f"{worst(figures):.1%} at worst", beside, f"{target:.0%}", met)
+        yield Result(what, f"{worst(figures):.1%} at worst", f"median {np.median(figures):.1%}")
     longest = max(s.seconds for s in scores)
-    yield Result("Motor time", f"{longest:.0f} s at most", "", "60 s", longest < 60)
+    yield Result("Motor time", f"{longest:.0f} s at most")

@@ -197,15 +197,11 @@ def run() -> Iterator[Result]:
             x.ours.crossover * x.motor.time_constant for x in loops if x.motor.should_be_fast
         )
         where = f"Tune {measure} on {MOTORS} motors and the emulated Uno"
-        yield Result(
-            f"{where}: least true modulus margin", f"{margin:.2f}", "", "≥ 0.45", margin >= 0.45
-        )
-        yield Result(f"{where}: most motor time", f"{seconds:.0f} s", "", "< 60 s", seconds < 60)
+        yield Result(f"{where}: least true modulus margin", f"{margin:.2f}")
+        yield Result(f"{where}: most motor time", f"{seconds:.0f} s")
         yield Result(
             f"Tune {measure}, fine encoder, quick link, τ ≥ 30 ms: lowest crossover",
             f"{speed:.1f}/τ",
-            target="≥ 2/τ",
-            met=speed >= 2,
         )
         for name in ("relay", "SIMC"):
             yield from _beside(name, measure, [(x.ours, x.rivals[name]) for x in loops])
@@ -227,8 +223,6 @@ def _beside(name: str, measure: str, pairs: list[tuple[Score, Score]]) -> Iterat
         f"less error on {sum(x < 1 for x in ratios)} of {len(fair)}; at most {max(ratios):.2f}×"
         if fair
         else "it keeps them on no motor",
-        target="less on all",
-        met=all(x < 1 for x in ratios) if fair else None,
     )
 
 

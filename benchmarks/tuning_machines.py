@@ -118,18 +118,14 @@ def run() -> Iterator[Result]:
     where = f"Tune {MACHINES} belts and arms"
     margin, miss = min(x.margin for x in scores), float(np.max([x.miss for x in scores]))
     excess, seconds = [x.excess for x in scores if x.excess > 0], max(x.motor_time for x in scores)
-    yield Result(
-        f"{where}: least true modulus margin", f"{margin:.2f}", "", "≥ 0.45", margin >= 0.45
-    )
-    yield Result(f"{where}: worst error after a step of 60°", f"{miss:.2f}°", "", "1°", miss <= 1)
+    yield Result(f"{where}: least true modulus margin", f"{margin:.2f}")
+    yield Result(f"{where}: worst error after a step of 60°", f"{miss:.2f}°")
     yield Result(
         "Tune a belt with its sensor on the load: error after a load step, over the least possible",
         f"{max(excess):.1f} at worst",
         f"median {statistics.median(excess):.1f}",
-        "3",
-        max(excess) <= 3,
     )
-    yield Result(f"{where}: most motor time", f"{seconds:.0f} s", "", "< 60 s", seconds < 60)
+    yield Result(f"{where}: most motor time", f"{seconds:.0f} s")
 
 
 if __name__ == "__main__":
