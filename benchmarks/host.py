@@ -21,7 +21,11 @@ from rstloop.runtime import Controller, Loop
 from rstloop.workbench.remote.server import serving
 
 
+_begun = threading.Event()
+
+
 def _make_garbage() -> None:
+    _begun.wait()  # beside this thread, the start would take half a minute
     while True:
         rubbish = [[number] for number in range(20_000)]
         rubbish.append(rubbish)
@@ -36,7 +40,9 @@ def _rstloop(rig: Rig, period: float, samples: int, socket: str | None, four: bo
         loop.connect()
         with serving(loop, socket) if socket else contextlib.nullcontext():
             started = time.perf_counter()
-            loop.start().wait()
+            loop.start()
+            _begun.set()
+            loop.wait()
             return time.perf_counter() - started
 
 
@@ -49,6 +55,7 @@ def _peer(kind: str, rig: Rig, period: float, samples: int) -> float:
         port = serial.Serial(link.path, timeout=5)
         started = time.perf_counter()
         port.write(protocol.ARMING)
+        _begun.set()
         if kind == "c":
             peers.host_loop(link.fd, controller.state.ctypes.data, samples)
         elif kind == "echo":
@@ -87,7 +94,7 @@ def main() -> None:
     guards = GuardSettings(link_timeout=30, late_share=False)
     rig = Rig(port=asked.port, supply_voltage=12, counts_per_rev=512, watchdog=5, guards=guards)
     if asked.busy:
-        threading.Timer(0, _make_garbage).start()
+        threading.Thread(target=_make_garbage).start()
     if asked.kind == "rstloop":
         seconds = _rstloop(rig, asked.period, asked.samples, asked.socket, asked.four)
     else:
