@@ -43,6 +43,8 @@ def _rstloop(rig: Rig, period: float, samples: int, socket: str | None, four: bo
             loop.start()
             _begun.set()
             loop.wait()
+            if loop.trip:
+                raise loop.trip
             return time.perf_counter() - started
 
 

@@ -40,8 +40,9 @@ def armed(
 
 
 def sample(tick: int, axes: int = 1) -> bytes:
-    further = (protocol.AxisSample(tick % 7, 0, 0),) * (axes - 1)
-    return encode(Sampled(tick & 0xFFFF, tick % 7, 0, 50, Status.ARMED | Status.ON_TIME, further))
+    counts = max(tick, 0) % 7  # at rest before tick 0, or a plan would have to brake first
+    further = (protocol.AxisSample(counts, 0, 0),) * (axes - 1)
+    return encode(Sampled(tick & 0xFFFF, counts, 0, 50, Status.ARMED | Status.ON_TIME, further))
 
 
 def _handshake(master: int, traits: int) -> None:
