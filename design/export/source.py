@@ -124,7 +124,7 @@ class CSource:
 
     def _step(self) -> Iterator[str]:
         name, real = self.name, self._real
-        yield "/* This tick's command. An input that is not finite repeats the last one. */"
+        yield "/* This tick's command. An input that is not finite keeps its last value. */"
         yield f"static inline {real} {name}_step({name}_state *s, {real} uc, {real} y) {{"
         yield f"  if (!{name}_finite(uc)) uc = s->uc;"
         yield f"  if (!{name}_finite(y)) y = s->y;"
