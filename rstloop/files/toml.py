@@ -105,7 +105,7 @@ def _lines(table: Mapping[str, Any], prefix: str) -> Iterator[str]:
         if _is_section(value) and len(prefix) + len(key) <= _LONGEST_HEADING:
             sections.append((prefix + key, value))
         else:
-            yield f"{key} = {_value(value, wrap=True)}"
+            yield f"{key} = {format_value(value, wrap=True)}"
     for name, value in sections:
         is_one = isinstance(value, Mapping)
         for inner in [value] if is_one else value:
@@ -127,14 +127,18 @@ def _is_section(value: Any) -> bool:
     return all(isinstance(item, Mapping) for item in items)
 
 
-def _value(value: Any, wrap: bool = False) -> str:
+def format_value(value: Any, wrap: bool = False) -> str:
     if isinstance(value, Mapping):
-        return "{" + ", ".join(f"{key} = {_value(entry)}" for key, entry in _entries(value)) + "}"
+        return (
+            "{"
+            + ", ".join(f"{key} = {format_value(entry)}" for key, entry in _entries(value))
+            + "}"
+        )
     if isinstance(value, Poly):
         value = [to_decimal(c) for c in value.coeffs]
     if not isinstance(value, list | tuple):
         return _scalar(value)
-    items = [_value(entry) for entry in value]
+    items = [format_value(entry) for entry in value]
     line = f"[{', '.join(items)}]"
     if wrap and len(line) > 80:
         return "\n".join(["[", *(f"    {item}," for item in items), "]"])
