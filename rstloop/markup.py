@@ -17,8 +17,8 @@ def html_table(rows: Iterable[Sequence[str]], header: Sequence[str] = (), look: 
     return "<table>\n" + "".join(f"<tr>{line}</tr>\n" for line in lines) + "</table>"
 
 
-def for_notebook(headline: str, remarks: Iterable[str], rows: Iterable[Sequence[str]]) -> str:
+def for_notebook(headline: str, remarks: Iterable[str], *tables: Iterable[Sequence[str]]) -> str:
     """What an object's `_repr_html_` gives."""
     words = "".join(f"<p>{escape(remark)}</p>" for remark in remarks if remark)
-    table = html_table(rows, look=_LEFT)
-    return _IN_A_NOTEBOOK.format(f"<p><strong>{escape(headline)}</strong></p>{words}{table}")
+    shown = "".join(html_table(rows, look=_LEFT) for rows in tables)
+    return _IN_A_NOTEBOOK.format(f"<p><strong>{escape(headline)}</strong></p>{words}{shown}")

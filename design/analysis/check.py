@@ -25,14 +25,14 @@ from rstloop.design.analysis.robustness import (
 from rstloop.design.analysis.steps import step_figures
 from rstloop.design.analysis.verdict import cautions, verdict
 from rstloop.design.problem.bounds import bounds_to_draw
-from rstloop.design.problem.design import Design
+from rstloop.design.problem.design import Design, as_design
 from rstloop.design.problem.family import Family
 from rstloop.design.problem.interchange import as_plant
 from rstloop.design.problem.provenance import design_of
 from rstloop.design.problem.rig_dynamics import RigDynamics
 from rstloop.design.problem.uncertainty import Uncertainty, as_uncertainty
 from rstloop.design.problem.variation import timed
-from rstloop.errors import InputError, located, warn
+from rstloop.errors import InputError, located, require, warn
 from rstloop.markup import for_notebook
 from rstloop.plant import Plant, SampledPlant
 from rstloop.rig import Rig
@@ -46,7 +46,7 @@ _HIGHEST_RAD_S = 1e9
 class Check(Assessment):
     """What `check` found. `steps` needs a stable model, and `robustness` an uncertainty."""
 
-    def disks(self, omega: Iterable[float]) -> Disks:
+    def disks(self, omega: Iterable[float] | float) -> Disks:
         """The radii, sensitivities and mismatches at these frequencies, in rad/s."""
         return Disks.of(self.loop, self.family, _frequencies(omega, self.loop))
 
@@ -99,7 +99,11 @@ class Check(Assessment):
 
     def _repr_html_(self) -> str:
         remarks = *map(summary.sentence, self.cautions), *summary.premises(self)
-        return for_notebook(self.verdict, remarks, summary.side_by_side([self]))
+        tables = [summary.side_by_side([self])]
+        if len(self.at.omega):
+            header, rows = summary.frequency_table(self)
+            tables.append([header, *rows])
+        return for_notebook(self.verdict, remarks, *tables)
 
 
 def check(
@@ -108,7 +112,7 @@ def check(
     uncertainty: Uncertainty | Mapping[str, Any] | None = None,
     *,
     rig: Rig | None = None,
-    omega: Iterable[float] = (),
+    omega: Iterable[float] | float = (),
 ) -> Check:
     """Check the loop that will run: the sampled one with its `io_delay`, if there is a period.
 
@@ -116,8 +120,9 @@ def check(
     plant that it simulates. `rig` turns figures per unit into volts and radians. `omega` lists the
     frequencies for `Check.at`.
     """
-    if isinstance(design, RST):
-        design = design_of(design) if plant is None else Design(design.name, design)
+    design = design_of(design) if isinstance(design, RST) and plant is None else as_design(design)
+    if rig is not None:
+        require(rig, Rig, "Load a file with Rig.load.")
     against = design if plant is None else _plant_alone(plant)
     if uncertainty is not None:
         against = replace(against, uncertainty=as_uncertainty(uncertainty))
@@ -126,7 +131,7 @@ def check(
 
 @np.errstate(all="ignore")  # a pole on the axis gives ∞, and that is the answer
 def check_against(
-    design: Design, against: Design, rig: Rig | None, omega: Iterable[float]
+    design: Design, against: Design, rig: Rig | None, omega: Iterable[float] | float
 ) -> Check:
     """The controller of one design, with the plant, the uncertainty and the rig of another."""
     with located(design.name):
@@ -215,8 +220,9 @@ def _plant_alone(plant: Plant | Rig) -> Design:
     return Design("", None, plant=plant.plant, rig_dynamics=dynamics)
 
 
-def _frequencies(omega: Iterable[float], loop: Feedback) -> Floats:
-    values, period = np.array(list(omega), dtype=float), loop.period
+def _frequencies(omega: Iterable[float] | float, loop: Feedback) -> Floats:
+    values = np.array(list(omega) if isinstance(omega, Iterable) else [omega], dtype=float)
+    period = loop.period
     highest = math.pi / period if period else max(_HIGHEST_RAD_S, 100 * loop.omega[-1])
     lowest, why = 0.0, ", the Nyquist frequency." if period else "."
     if isinstance(loop, MeasuredLoop):

@@ -11,7 +11,7 @@ import numpy as np
 from rstloop.algebra.poly import Floats
 from rstloop.design.analysis.feedback import Feedback
 from rstloop.design.analysis.measured import close_loop
-from rstloop.design.problem.design import ContinuousRST
+from rstloop.design.problem.design import ContinuousRST, Design, as_design
 from rstloop.design.problem.grids import peak, sign_changes, summits
 from rstloop.design.problem.interchange import as_plant
 from rstloop.plant import Plant
@@ -58,13 +58,19 @@ class Margins:
         return _nearest(self.phase_margins).rad_s
 
 
-def margins(rst: RST | ContinuousRST, plant: Plant | None = None) -> Margins:
+def margins(rst: RST | ContinuousRST | Design, plant: Plant | None = None) -> Margins:
     """The margins of `rst` around `plant`, or else around its own, with its `io_delay`.
 
     Around a `ResponsePlant` they are those within its band, and `stable` is False unless the
     response shows that it is.
     """
-    return margins_of(close_loop(rst, None if plant is None else as_plant(plant)))
+    plant = None if plant is None else as_plant(plant)
+    if isinstance(rst, ContinuousRST):
+        return margins_of(close_loop(rst, plant))
+    design = as_design(rst)
+    law = design.rst or design.continuous
+    assert law
+    return margins_of(close_loop(law, plant if design.rst else plant or design.plant))
 
 
 def margins_of(loop: Feedback) -> Margins:

@@ -14,7 +14,7 @@ from rstloop.errors import located, require, warn
 from rstloop.files.catalog import reserved
 from rstloop.files.text import PathLike, write_atomically
 from rstloop.rig import Rig
-from rstloop.rst import RST, require_set
+from rstloop.rst import SetLike, as_set
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,9 @@ class CHeader:
     proof: ProvenForm = field(repr=False)
 
 
-def export_header(rst: RST, path: PathLike, rig: Rig | None = None, *, double: bool = False) -> str:
+def export_header(
+    rst: SetLike, path: PathLike, rig: Rig | None = None, *, double: bool = False
+) -> str:
     """Write `rst` as a C99 header, with the limits of `rig`, and return the prefix of its names.
 
     It raises `Refused` if the loop is unstable, or if that precision would not keep it. It
@@ -36,8 +38,10 @@ def export_header(rst: RST, path: PathLike, rig: Rig | None = None, *, double: b
     return header.name
 
 
-def make_header(rst: RST, name: str, rig: Rig | None = None, *, double: bool = False) -> CHeader:
-    require_set(rst)
+def make_header(
+    rst: SetLike, name: str, rig: Rig | None = None, *, double: bool = False
+) -> CHeader:
+    rst = as_set(rst)
     if rig is None:
         warn(
             "with no rig, u has no limits, so the controller winds up if the drive saturates.",

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from pathlib import PurePath
 from typing import TYPE_CHECKING, Any
 
 from rstloop.algebra.poly import Poly
+from rstloop.errors import require
 from rstloop.files.text import PathLike
-from rstloop.files.toml import Raw, write_toml
+from rstloop.files.toml import Raw, format_value, write_toml
 from rstloop.markup import for_notebook
-from rstloop.plant import Plant, ResponsePlant
+from rstloop.plant import Plant, ResponsePlant, SampledPlant
 from rstloop.rst import RST
 
 if TYPE_CHECKING:
@@ -60,16 +62,27 @@ class Design:
         return f"<Design {self.name!r}: {self._outline}>"
 
     def _repr_html_(self) -> str:
-        rows = [(key, str(wish)) for key, wish in (self.wishes or {}).items()]
+        rows = [(key, format_value(wish)) for key, wish in (self.wishes or {}).items()]
         for equation, polynomials in laws_as_text(self).items():
             rows += [("law", equation), *polynomials]
-        return for_notebook(f"{self.name or 'Design'}: {self._outline}", self.notes, rows)
+        if self.rst and isinstance(self.rst.plant, SampledPlant):
+            rows += _equation_as_text(self.rst)
+        name = PurePath(self.name).name or "Design"
+        return for_notebook(f"{name}: {self._outline}", self.notes, rows)
 
     @property
     def _outline(self) -> str:
         if rst := self.rst:
             return f"{rst.measure} control of order {rst.order}, every {rst.period:g} s"
         return "continuous control, with no period"
+
+
+def as_design(given: Design | RST) -> Design:
+    """A set alone is a design of which nothing else is known."""
+    if isinstance(given, RST):
+        return Design(given.name, given)
+    require(given, Design, "Load a file with load_design, or call a method's design(plant).")
+    return given
 
 
 def laws_as_text(design: Design) -> dict[str, list[tuple[str, str]]]:
@@ -81,6 +94,14 @@ def laws_as_text(design: Design) -> dict[str, list[tuple[str, str]]]:
         timing = f"period {rst.period:g} s, io_delay {rst.io_delay}"
         laws[f"R(q)·u = T(q)·uc − S(q)·y, with {timing}"] = rst.r, rst.s, rst.t
     return {key: list(zip("RST", map(_listed, law), strict=True)) for key, law in laws.items()}
+
+
+def _equation_as_text(rst: RST) -> list[tuple[str, str]]:
+    """The rest of the Diophantine equation, for checking a design by hand."""
+    plant = rst.sample().delayed(rst.io_delay)
+    sides = {"A": plant.a, "B": plant.b, "A·R + B·S": plant.a * rst.R + plant.b * rst.S}
+    rows = [(name, _listed(polynomial)) for name, polynomial in sides.items()]
+    return [("plant", "A(q)·y = B(q)·u, with the io_delay in A"), *rows]
 
 
 def _listed(polynomial: Iterable[float]) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from rstloop.algebra.poly import Poly, exact, mp
 from rstloop.algebra.stability import is_stable
-from rstloop.design.problem.design import Design
+from rstloop.design.problem.design import Design, as_design
 from rstloop.design.problem.rational import RationalPlant
 from rstloop.errors import InputError, warn
 from rstloop.plant import ContinuousPlant, Plant, ResponsePlant, SampledPlant
@@ -103,7 +103,7 @@ def to_models(controller: RST | Design, library: Literal["control", "scipy"] = "
     """
     if library not in ("control", "scipy"):
         raise InputError(f'library must be "control" or "scipy", not {library!r:.40}.')
-    design = Design("", controller) if isinstance(controller, RST) else controller
+    design = as_design(controller)
     rst, law = design.rst, design.rst or design.continuous
     assert law
     r, s, t, period = law.R, law.S, law.T, rst.period if rst else None
