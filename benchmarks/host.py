@@ -20,7 +20,6 @@ from rstloop.rig import GuardSettings
 from rstloop.runtime import Controller, Loop
 from rstloop.workbench.remote.server import serving
 
-
 _begun = threading.Event()
 
 

@@ -18,11 +18,12 @@ from rstloop.algebra.stability import is_stable, spectral_radius
 from rstloop.errors import InputError, Refused, located, require
 from rstloop.files.catalog import locate
 from rstloop.files.controller import HEADING, Friction, Provenance, read_set
+from rstloop.files.plant_chain import inherited_uncertainty
 from rstloop.files.schema import IoDelay, Period, convert
 from rstloop.files.text import PathLike
 from rstloop.files.toml import Raw, read_toml, write_toml
 from rstloop.limits import MAX_MAGNITUDE, MAX_ORDER
-from rstloop.plant import Plant, SampledPlant, inherited_uncertainty
+from rstloop.plant import Plant, SampledPlant
 from rstloop.units import Measure
 
 

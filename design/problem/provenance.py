@@ -7,9 +7,10 @@ from rstloop.design.problem.design import Design
 from rstloop.design.problem.rig_dynamics import RigDynamics
 from rstloop.design.problem.uncertainty import Uncertainty
 from rstloop.errors import InputError, located, warn
+from rstloop.files.plant_chain import plant_file
 from rstloop.files.schema import Table, convert
 from rstloop.files.toml import Raw
-from rstloop.plant import Plant, ResponsePlant, SampledPlant, plant_file
+from rstloop.plant import Plant, ResponsePlant, SampledPlant
 from rstloop.rst import RST
 
 _UNCHANGED = mp.mpf("1e-40")

@@ -11,9 +11,10 @@ from rstloop.algebra.poly import Poly, exact
 from rstloop.design.problem.transfer import Transfer
 from rstloop.errors import InputError, located
 from rstloop.files.kinds import kind_of
+from rstloop.files.plant_chain import plant_files
 from rstloop.files.schema import Table, convert
 from rstloop.files.toml import Raw
-from rstloop.plant import ContinuousPlant, Plant, ResponsePlant, SampledPlant, plant_files
+from rstloop.plant import ContinuousPlant, Plant, ResponsePlant, SampledPlant
 from rstloop.rig import Rig
 from rstloop.rig_layers import read_rig
 from rstloop.rst import RST
