@@ -70,12 +70,7 @@ def step_homing(axis: Record, position: float, is_seen: bool) -> int:
     past = way * (position - homing.first_touch)
     has_settled = motion.plan.position == motion.goal.aim and motion.has_settled
 
-    is_near = phase == TOUCHING and past > -homing.back_off / 2
-    lag = way * (motion.position - position)
-    if not is_near or lag < homing.least_lag - _STILL * count:  # catching up is no strain
-        homing.strained, homing.least_lag = 0.0, lag
-    homing.strained += is_pushing * way * (position - homing.count)
-    is_same_stop = is_near and homing.strained < homing.back_off / 4
+    is_same_stop = _is_same_stop(axis, position, is_pushing)
     homing.crept = homing.crept + homing.creep / count if position == homing.count else 0.0
     homing.count = position
 
@@ -110,6 +105,19 @@ def step_homing(axis: Record, position: float, is_seen: bool) -> int:
         motion.has_stopped_short = has_run_ahead and following in (LEAVING, PARKING)
     _set_goal(axis, position, has_settled)
     return 0
+
+
+@compiled
+def _is_same_stop(axis: Record, position: float, is_pushing: bool) -> bool:
+    """Is it back at its first touch, without having strained against a load to get there?"""
+    homing, way = axis.homing, axis.homing.way
+    past, lag = way * (position - homing.first_touch), way * (axis.motion.position - position)
+    is_near = homing.phase == TOUCHING and past > -homing.back_off / 2
+    is_catching_up = lag < homing.least_lag - _STILL * axis.settings.count_size
+    if not is_near or is_catching_up:
+        homing.strained, homing.least_lag = 0.0, lag
+    homing.strained += is_pushing * way * (position - homing.count)
+    return bool(is_near and homing.strained < homing.back_off / 4)
 
 
 @compiled
