@@ -48,7 +48,7 @@ class Verification:
 
 
 @dataclass(frozen=True, eq=False)
-class Trial:
+class Verification:
     bench: Bench
     found: Probe
     motor: MotorModel
