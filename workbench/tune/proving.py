@@ -17,7 +17,7 @@ from rstloop.workbench.tune.probing import Probe
 from rstloop.workbench.tune.rehearsal import MOST_OVERSHOOT, rehearse, with_command_lag
 from rstloop.workbench.tune.result import NotTuned
 from rstloop.workbench.tune.stiction import compensated
-from rstloop.workbench.tune.verification import Cure, Verification
+from rstloop.workbench.tune.verification import Cure, Verification, Verifier
 
 TRIES = 4
 _NEGLIGIBLE = 0.015  # an overshoot that is not worth a longer lag
@@ -56,7 +56,7 @@ class Prover:
                 checked = self._check(design)
                 rst = compensated(design.rst, checked, motor, bench)
                 say(f"  {' '.join(design.notes)}")
-            trial = self._rehearsed(rst, Verification(bench, self.found, motor, checked, lag))
+            trial = self._rehearsed(rst, Verifier(bench, self.found, motor, checked, lag))
             lag = trial.command_lag
             say(
                 f"  A lag of {lag:.2g} s on the reference keeps it from overshooting.\n" * bool(lag)
@@ -92,7 +92,7 @@ class Prover:
         """By what was measured, whatever plant the rig's file has."""
         return check(design, rig=self.bench.rig.replace(plant=None))
 
-    def _rehearsed(self, rst: RST, trial: Verification) -> Verification:
+    def _rehearsed(self, rst: RST, trial: Verifier) -> Verifier:
         """With the least lag on the command that leaves the model half of the allowed overshoot."""
         bench, tried = self.bench, []
         if self.measure == "speed" and self.motor.losses.bridge:

@@ -48,7 +48,7 @@ class Verification:
 
 
 @dataclass(frozen=True, eq=False)
-class Verification:
+class Verifier:
     bench: Bench
     found: Probe
     motor: MotorModel
