@@ -8,7 +8,7 @@ import click
 
 from rstloop.cli.output import overwrite_line, print_json, say
 from rstloop.cli.signals import stop_signals_write_to
-from rstloop.errors import warn
+from rstloop.errors import RstloopError, warn
 
 if TYPE_CHECKING:
     from rstloop.runtime.compiled.jit import Records
@@ -63,6 +63,15 @@ def show_summary(summary: "Summary", rows: "Records", as_json: bool, **more: obj
                 f"99% within {latency['p99']} µs, at most {latency['max']} µs."
             )
         _show_last_row(rows)
+
+
+def fail_if_still_homing(rows: "Records") -> None:
+    from rstloop.files.log import while_homing
+
+    if while_homing(rows[-1:]).any():
+        error = RstloopError("the run ended before homing was over.", "Give a longer --duration.")
+        error.exit_status = 1
+        raise error
 
 
 def _show_last_row(rows: "Records") -> None:

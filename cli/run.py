@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from rstloop.cli import options
-from rstloop.cli.live import run_to_the_end, show_summary
+from rstloop.cli.live import fail_if_still_homing, run_to_the_end, show_summary
 from rstloop.cli.output import examples, json_option
 
 
@@ -68,3 +68,5 @@ def command(
     show_summary(loop.summary, loop.recent(1), as_json)
     if loop.trip:
         raise loop.trip
+    if duration is not None:
+        fail_if_still_homing(loop.recent(1))

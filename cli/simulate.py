@@ -5,7 +5,7 @@ from typing import Any
 import click
 
 from rstloop.cli import options
-from rstloop.cli.live import show_summary
+from rstloop.cli.live import fail_if_still_homing, show_summary
 from rstloop.cli.output import examples, json_option
 
 
@@ -62,3 +62,4 @@ def command(
     show_summary(run.summary, run.rows, as_json)
     if run.trip:
         raise run.trip
+    fail_if_still_homing(run.rows)

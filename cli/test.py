@@ -1,6 +1,7 @@
 """`rstloop test`."""
 
 import os
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -68,11 +69,17 @@ def command(
 
     files = [file for name in scenarios for file in scenario_files(name)]
     other_rig = Rig.load(rig) if rig else None
-    trials = [
-        trial
+    loaded = [
+        (trial, str(file) + f" with {controller}" * bool(controller))
         for file in files
         for controller in controllers or [None]
         for trial in load_trials(file, controller, other_rig, port, axis)
+    ]
+    # A CI system may show only one of two results that have the same name.
+    uses = Counter(trial.name for trial, _ in loaded)
+    trials = [
+        replace(trial, name=f"{trial.name} ({source})") if uses[trial.name] > 1 else trial
+        for trial, source in loaded
     ]
     if all(trial.skip for trial in trials):
         remedy = "Leave out --axis." if axis else "Leave out --rig and --port."

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from rstloop.algebra.poly import Floats
 from rstloop.design.analysis.steps import SETTLED
 from rstloop.errors import InputError, suggest
+from rstloop.files.log import while_homing
 from rstloop.files.schema import NotNegative, Positive, Table
 from rstloop.hil_tests.step_response import RISE, StepResponse
 from rstloop.runtime.run import Run
@@ -28,6 +29,7 @@ _FIGURES = (
     "peak_u",
 )
 _IN_UNITS_OF_Y = ("band", "final_error", "max_error", "following_error")
+_ALSO_WHILE_HOMING = ("following_error", "peak_u")  # since they do not go by the reference
 _NO_STEP = "the reference does not step here"
 
 
@@ -111,6 +113,8 @@ def judge(
     if all(expected.trip is None for expected in expectations):
         trip = run.summary.trip
         findings.insert(0, Finding("trip", _trip_in_words(run), "none", trip is None))
+    if while_homing(run.rows[-1:]).any() and not run.summary.trip:
+        findings.append(Finding("homing", f"under way at {run.t[-1]:g} s", "over", passed=False))
     return findings
 
 
@@ -142,14 +146,18 @@ def _judge_trip(run: Run, expected: Expectation) -> Finding:
 def _judge_figures(run: Run, expected: Expectation, y: Floats) -> Iterator[Finding]:
     """A window leaves out the tick at its end, where the next step may already have come."""
     start, end, words = _span(run, expected)
-    inside = np.flatnonzero((run.t > start) & (run.t < end))
-    window = _Window(run, y, inside, float(expected.band or 0)) if len(inside) else None
+    inside = (run.t > start) & (run.t < end)
+    is_cut = inside.any() and end < math.inf and run.t[-1] + run.rst.period < end
     for key, most in expected.figures.items():
-        value, bounds = getattr(window, key)(most) if window else ("there are no samples", ())
-        known = not isinstance(value, str)
-        measured = f"{value:.4g}" if known else f"unknown ({value})"
+        rows = np.flatnonzero(inside & (key in _ALSO_WHILE_HOMING or ~while_homing(run.rows)))
+        value: float | str = "homing was not over" if inside.any() else "there are no samples"
+        bounds: tuple[Bound, ...] = ()
+        if len(rows):
+            value, bounds = getattr(_Window(run, y, rows, float(expected.band or 0)), key)(most)
+        measured = f"unknown ({value})" if isinstance(value, str) else f"{value:.4g}"
+        measured += f" (the run ended at {run.t[-1]:g} s)" if is_cut else ""
         what = _of("true " * (expected.output == "true" and key != "peak_u") + key, expected.axis)
-        passed = known and value <= most
+        passed = not isinstance(value, str) and value <= most
         yield Finding(what + words, measured, f"at most {most:g}", passed, bounds, expected.axis)
 
 
@@ -168,6 +176,7 @@ class _Window:
         self.span = self.t[0], self.t[-1]
         first, of_speed = rows[0], run.measures_speed
         goes_on = first and of_speed[first - 1] == of_speed[first]
+        goes_on = goes_on and not while_homing(run.rows)[first - 1]
         initial = float(run.target[first - 1] if goes_on else y[first])
         start = float(self.t[np.argmax(self.uc != initial)])
         self.response = StepResponse(self.t, self.y, initial, float(self.uc[-1]), start)

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Mapping, Sequence
-from typing import Any, Self, TypeAlias
+from typing import Any, Self, TypeAlias, cast
 
 import numpy as np
 
@@ -10,14 +10,20 @@ from rstloop.design.files.loading import load_controller, load_controllers
 from rstloop.errors import InputError
 from rstloop.files.text import PathLike
 from rstloop.firmware_bridge.simulator.dynamics import PlantModel
-from rstloop.hil_tests.in_process import simulate, truth_table
+from rstloop.hil_tests.in_process import Swap, simulate, truth_table
 from rstloop.rig import Rig
 from rstloop.rst import RST, SetLike, as_set
 from rstloop.runtime.attributes import CheckedAttributes
-from rstloop.runtime.reference import References
+from rstloop.runtime.reference import Reference, References
 from rstloop.runtime.run import Run
+from rstloop.runtime.steering import Positions
 
 Named: TypeAlias = SetLike | PathLike  # a set, a design, or the name of its file
+NamedSwap: TypeAlias = (
+    tuple[float, Named]
+    | tuple[float, Named, str | None]
+    | tuple[float, Named, str | None, Reference]
+)
 
 
 class SimulatedRig(CheckedAttributes):
@@ -51,12 +57,15 @@ class SimulatedRig(CheckedAttributes):
         controller: Named | Mapping[str, Named] | None,
         reference: References,
         duration: float,
-        swaps: Sequence[tuple[float, Named] | tuple[float, Named, str]] = (),
+        swaps: Sequence[NamedSwap] = (),
+        *,
+        home: bool = False,
+        position: Positions | None = None,
     ) -> Run:
         """Run in lock-step, from the start. An exception in the model is raised here.
 
-        With axes, `controller` and `reference` may each have one under every name, and a swap ends
-        in its axis's name. If `controller` is None, it is the rig's own.
+        With axes, `controller` and `reference` may each have one under every name. If
+        `controller` is None, it is the rig's own. The other arguments are those of `simulate`.
         """
         self._truth = []
         return simulate(
@@ -64,9 +73,11 @@ class SimulatedRig(CheckedAttributes):
             self.rig,
             reference,
             duration,
-            swaps=[(at, _loaded(rst), axis[0] if axis else None) for at, rst, *axis in swaps],
+            swaps=[cast(Swap, (at, _loaded(rst), *more)) for at, rst, *more in swaps],
             model=self._model() if self._model else None,
             on_row=self._truth.append,
+            home=home,
+            position=position,
         )
 
     def _sets(self, given: Named | Mapping[str, Named] | None) -> RST | dict[str, RST]:

@@ -58,7 +58,7 @@ def simulate(
     engine.open_with(reference, home, position)
     for at, following, *more in sorted(swaps, key=lambda swap: swap[0]):
         name, opening = (*more, None, None)[:2]
-        engine.axis(name).swap(following, at, engine.written, opening)
+        engine.swap(engine.axis(name), following, at, opening)
     recorder = Recorder(engine, log, keep=True)
     with SimulatedDevice(rig, model=model, on_row=on_row) as device:
         identity = _ask(device, protocol.Hello())

@@ -3,13 +3,14 @@
 import itertools
 import re
 import time
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from rstloop.algebra.poly import Floats
-from rstloop.errors import DeviceError, Refused, located
+from rstloop.errors import DeviceError, Refused, located, warn
 from rstloop.files.text import PathLike, cannot_write
 from rstloop.firmware_bridge.ports import on_linux
 from rstloop.hil_tests.expectations import Finding, judge
@@ -58,7 +59,7 @@ def run_trial(trial: Trial, failures_folder: Path | None = None) -> Outcome:
             run, true_y = _run(trial)
     except (Refused, DeviceError) as error:
         return Outcome(trial.name, error=str(error).removeprefix(f"{trial.name}: "))
-    findings = tuple(judge(run, trial.expectations, true_y))
+    findings = (*judge(run, trial.expectations, true_y), *_judge_swaps(run, trial))
     outcome = Outcome(trial.name, findings, run, time.monotonic() - started)
     if outcome.failures and failures_folder:
         return replace(outcome, evidence=_keep_evidence(outcome, run, true_y, failures_folder))
@@ -90,6 +91,26 @@ def _run(trial: Trial) -> tuple[Run, dict[str, Floats]]:
         loop.wait()
         _ = loop.trip  # it is judged, so it needs no warning
     return loop.as_run(), {}
+
+
+def _judge_swaps(run: Run, trial: Trial) -> Iterator[Finding]:
+    """A swap waits for the one before. If that delays a new measure, windows have the old one."""
+    for name, axis in (run.axes or {"": run}).items():
+        swaps = [swap for swap in trial.swaps if not name or swap.axis == name]
+        measure, last = axis.rst.measure, float(run.t.max(initial=0))
+        for number, swap in enumerate(swaps):
+            began = axis.swap_times[number : number + 1]
+            what = f"the swap{f' of {name}' * bool(name)} at {swap.at:g} s"
+            if swap.rst.measure != measure and min(began or [last]) > swap.at + axis.rst.period:
+                late = f"put off until {began[0]:g} s" if began else "put off past the end"
+                yield Finding(what, late, "clear of the swap before it", passed=False)
+            elif number >= len(axis.swaps) and not run.summary.trip:
+                warn(
+                    f"{trial.name}: the run ended before {what} was over, "
+                    "so that controller was never in full control.",
+                    "Lengthen the duration. A swap takes at least 150 ticks.",
+                )
+            measure = swap.rst.measure
 
 
 def _keep_evidence(

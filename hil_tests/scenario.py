@@ -11,7 +11,7 @@ from typing import Annotated, Any, NamedTuple, TypeAlias
 import msgspec
 
 from rstloop.design.files.loading import load_controller, load_design
-from rstloop.errors import InputError, located
+from rstloop.errors import InputError, located, warn
 from rstloop.files.catalog import locate
 from rstloop.files.kinds import refuse_other_kind
 from rstloop.files.schema import NotNegative, Positive, Table, convert
@@ -83,7 +83,7 @@ class Trial:
     name: str
     rst: RST | dict[str, RST]
     rig: Rig
-    reference: Profile | dict[str, Profile]
+    reference: Profile | dict[str, Profile] | None
     duration: float
     swaps: tuple[Swap, ...]
     expectations: tuple[Expectation, ...]
@@ -114,6 +114,11 @@ def load_trials(
     with located(path):
         refuse_other_kind(raw, "scenario")
         file: _ScenarioFile = convert(raw, _ScenarioFile, path.parent)
+        if any(x.band is not None and x.settling_time is None for x in file.expectations):
+            warn(
+                f"{path}: band has no effect without settling_time.",
+                "To keep y within a band, expect a max_error.",
+            )
 
         rig = rig or Rig.load(locate(file.rig, "rig", folder=path.parent))
         rig = rig.replace(port=port or rig.port)
@@ -125,7 +130,7 @@ def load_trials(
         sets = {name: load(tried.get(name) or os.fspath(own[name])) for name in _axes(rig)}
         swaps = tuple(_swap(x, rig, path.parent) for x in sorted(file.swap, key=lambda x: x.at))
         given = _by_axis(file.reference, rig, "reference")
-        profiles = {name: _profile(given.get(name), sets[name], path.parent, name) for name in sets}
+        profiles = {name: _profile(x, sets[name], path.parent, name) for name, x in given.items()}
         expectations = tuple(_for_each_axis(file.expectations, rig, sets, swaps))
 
         name = path.name.removesuffix(".toml").removesuffix(".scenario")
@@ -136,7 +141,7 @@ def load_trials(
         rig = rig.replace(faults=rig.faults + file.fault)
         rigs = _swept(rig, file.sweep, own) if file.sweep and not skip else [("", rig)]
         rst = sets if rig.axes else sets[rig.axis_name or ""]
-        reference = profiles if rig.axes else profiles[rig.axis_name or ""]
+        reference = profiles if rig.axes else profiles.get(rig.axis_name or "")
         zero = file.home, file.position
         return [
             Trial(
@@ -221,7 +226,7 @@ def _swap(table: _SwapTable, rig: Rig, folder: Path) -> Swap:
     return Swap(table.at, rst, axis, opening)
 
 
-def _profile(reference: _Reference | None, rst: RST, folder: Path, axis: str | None) -> Profile:
+def _profile(reference: _Reference, rst: RST, folder: Path, axis: str | None) -> Profile:
     if not isinstance(reference, list):
         return to_profile(reference, rst.measure, rst.period, folder, axis)
     times, values = zip(*reference, strict=True) if reference else ((), ())

@@ -23,7 +23,7 @@ class AxisControls(MoveControls):
         This returns at once. If the set is refused, the old one goes on. On a rig with `[motion]`,
         a set with the other `measure` brings its own `reference`, or else the shaft comes to rest.
         """
-        self._axis.swap(rst, at, self._engine.written, reference)
+        self._engine.swap(self._axis, rst, at, reference)
 
     def excite(self, values: ArrayLike, *, longest_rest: float | None = None) -> None:
         """Add one value a tick to u, before its limits, from the next tick. It needs `excited`.

@@ -49,7 +49,8 @@ class AxisEngine:
         self.rig, self.name, self.period = rig, rig.axis_name or "", rst.period
         self.channel = [each.axis_name for each in rig.channels].index(rig.axis_name)
         self.is_planned = bool(rig.motion and rst.S)  # an open loop's reference is a drive
-        self.columns = columns_with(*["excitation"] * excited, *_PLANNED * self.is_planned)
+        planned = _PLANNED + ("homing",) * any(each.homing for each in rig.channels)
+        self.columns = columns_with(*["excitation"] * excited, *planned * self.is_planned)
         self.reference: Reference = None  # as it was given
         self._plant = vet(rst, rig)
         self._state, self._axis = state, state[0]
@@ -103,6 +104,11 @@ class AxisEngine:
     def era(self, written: int) -> Era:
         """The one to which a reference that is set now belongs."""
         return next(era for era in reversed(self._eras) if era.due_row <= written)
+
+    @property
+    def has_a_reference(self) -> bool:
+        """Of its own, or one that a swap will bring."""
+        return self.reference is not None or any(era.reference is not None for era in self._eras)
 
     def require_planner(self) -> None:
         if not self.is_planned:

@@ -6,6 +6,7 @@ from typing import TypeAlias, TypeVar
 from rstloop.errors import DeviceError, InputError, Refused, located
 from rstloop.firmware_bridge.protocol import Trait
 from rstloop.rig import Rig
+from rstloop.rst import SetLike
 from rstloop.runtime.axis_engine import AxisEngine
 from rstloop.runtime.compiled import doors
 from rstloop.runtime.compiled.jit import Record, Records, entry_point
@@ -82,12 +83,18 @@ class Steering:
             era = axis.era(self.written)
             with located(self.name_of(axis.rig)):
                 profile = to_profile(reference, era.measure, self.period, axis=axis.name)
-                if self._knows_zeros:
-                    self._refuse_unhomed(axis, reference)
+                if self._knows_zeros and reference is not None:
+                    self._refuse_unhomed(axis)
             changes[axis] = following(profile, self.period, era=era.number, pace=paces.get(axis, 0))
         self._give(changes)
         for axis, reference in given.items():
             axis.reference = reference
+
+    def swap(self, axis: AxisEngine, rst: SetLike, at: float, reference: Reference) -> None:
+        if self._knows_zeros and reference is not None:
+            with located(self.name_of(axis.rig)):
+                self._refuse_unhomed(axis)
+        axis.swap(rst, at, self.written, reference)
 
     def reference_of(self, axis: AxisEngine) -> Reference:
         era = axis.era(self.written)
@@ -150,9 +157,9 @@ class Steering:
             with located(self.name_of(axis.rig)):
                 if self.is_homing(axis):
                     self._refuse_missing_switch(axis)
-                if not self._knows_zeros:
-                    self._refuse_unhomed(axis, axis.reference)
-                elif self._waits_for_home(axis):
+                if not self._knows_zeros and axis.has_a_reference:
+                    self._refuse_unhomed(axis)
+                elif self._knows_zeros and self._waits_for_home(axis):
                     self.follow({axis: None}, {})
         self._knows_zeros = True
 
@@ -164,8 +171,8 @@ class Steering:
         will_know = axis.datum["is_homed"] or self.is_homing(axis) or self.is_placing(axis)
         return bool(axis.datum["must_home"] and not will_know)
 
-    def _refuse_unhomed(self, axis: AxisEngine, reference: Reference) -> None:
-        if reference is not None and self._waits_for_home(axis):
+    def _refuse_unhomed(self, axis: AxisEngine) -> None:
+        if self._waits_for_home(axis):
             raise Refused(
                 "the axis may not move until it is homed.",
                 "Add --home to `rstloop run`, or call home() or set_position().",

@@ -20,7 +20,7 @@ class NoneChosen(InputError):
 def for_axes(texts: Sequence[str], rig: Rig) -> str | dict[str, str] | None:
     """References or positions, as `Loop` takes them."""
     chosen = by_axis(texts, _names(rig))
-    return chosen if rig.axes else next(iter(chosen.values()), None)
+    return chosen if rig.axes and chosen else next(iter(chosen.values()), None)
 
 
 def choose_controllers(

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from rstloop.algebra.poly import Floats
 from rstloop.errors import InputError, warn
@@ -74,6 +75,12 @@ def rows_of(axis: str, rows: Any) -> Rows:
         name.removeprefix(f"{axis}.") for name in rows.dtype.names if name.startswith(f"{axis}.")
     ]
     return _table({name: rows[column(axis, name)] for name in (*SIGNALS, *OPTIONAL, *own)})
+
+
+def while_homing(rows: Any) -> NDArray[np.bool_]:
+    """For each row, whether an axis was homing, or its reference waited for one that was."""
+    names = [name for name in rows.dtype.names if name.rpartition(".")[2] == "homing"]
+    return np.asarray(np.any([np.zeros(len(rows)), *(rows[name] > 0 for name in names)], axis=0))
 
 
 def _table(columns: Mapping[str, Any]) -> Rows:

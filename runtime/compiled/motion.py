@@ -66,7 +66,8 @@ def step_motion(
     if order.homing != homing.begun:
         homing.begun, homing.phase, homing.age, homing.pushed = order.homing, SEEKING, 0, 0
         homing.origin, axis.datum.is_homed, axis.datum.must_home = position, False, True
-    if homing.phase != IDLE:
+    row.homing = homing.phase != IDLE
+    if row.homing:
         ending = call_at(homing.entry, (axis, position, beat.to_go == 0))
         if motion.has_stopped_short:
             _start(axis, position, 0.0)
@@ -78,6 +79,7 @@ def step_motion(
     else:
         target = motion.target
         target.awaits_others = beat.is_homing and (target.awaits_others or target.is_stale)
+        row.homing = target.awaits_others
         aim_at_target(axis, order, row)
 
     goal, smoothed = motion.goal, motion.smoothed

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import pytest
 from helpers import device
 
-from rstloop import RST, ContinuousPlant, InputError, Rig, configs
+from rstloop import RST, ContinuousPlant, InputError, Rig, RstloopWarning, configs
 from rstloop.hil_tests import SimulatedRig, run_scenario
 from rstloop.hil_tests.expectations import Expectation, judge
 
@@ -93,6 +93,33 @@ def test_a_swap_happens_at_its_time(write):
     unswapped = run_scenario(write("a.toml", text))[0].run
     assert [rst.order for rst in outcome.run.swaps] == [1]
     assert 1 < outcome.run.t[outcome.run.u != unswapped.u][0] < 1.5
+
+
+@pytest.mark.parametrize(
+    ("ending", "words"),
+    [
+        ('[[swap]]\nat = 0.9\ncontroller = "position"', "never in full control"),
+        ("[expect]\nfinal_error = 1\nband = 1e-9", "band has no effect"),
+    ],
+)
+def test_a_part_of_a_scenario_that_tests_nothing_is_warned_of(write, ending, words):
+    with pytest.warns(RstloopWarning, match=words):
+        run_scenario(write("a.toml", START + ending))
+
+
+def test_a_figure_says_so_if_the_run_ended_before_its_window():
+    run = SimulatedRig().run("position", 3, 0.5)
+    whole, cut = (judge(run, (Expectation(end=end, peak_u=12),))[1] for end in (0.5, 0.502))
+    assert "ended" not in whole.measured and "the run ended at 0.498 s" in cut.measured
+
+
+def test_scenarios_of_one_name_can_be_told_apart_in_junit(cli, write, tmp_path):
+    for folder in "ab":
+        (tmp_path / folder).mkdir()
+        write(f"{folder}/turn.scenario.toml", START + "[expect]\nfinal_error = 1\noutput = 'true'")
+    cli("test", ".", "--junit", "out.xml")
+    names = [case.get("name") for case in ElementTree.parse(tmp_path / "out.xml").iter("testcase")]
+    assert names == ["turn (a/turn.scenario.toml)", "turn (b/turn.scenario.toml)"]
 
 
 def test_on_a_real_port_a_scenario_runs_unchanged_unless_it_injects_faults(cli, write, tmp_path):

@@ -5,8 +5,8 @@ import math
 import pytest
 from helpers import RSTLOOP, background, until
 
-from rstloop import InputError
-from rstloop.hil_tests import run_scenario
+from rstloop import InputError, Refused
+from rstloop.hil_tests import SimulatedRig, run_scenario
 from rstloop.runtime import Run
 from rstloop.workbench.remote.address import is_live
 from rstloop.workbench.remote.client import RemoteRun
@@ -88,3 +88,56 @@ def test_each_window_is_in_the_measure_that_it_has(failures):
     assert failures(start + windows) == []
     with pytest.raises(InputError, match="spans the change from position to speed at 1 s"):
         failures(start + "[expect]\npeak_u = 12")
+
+
+TWO_AXES = RIG + "axes = { x = {}, y = { homing = false } }"
+
+
+def test_several_axes_can_home_and_a_run_that_is_too_short_for_that_fails(cli, tmp_path):
+    (tmp_path / "rig.toml").write_text(TWO_AXES)
+    options = "--rig", "rig.toml", "--home", "--reference", 2, "--duration"
+    assert cli("simulate", *options, 4).stdout.count("reference 2,") == 2
+    assert "before homing was over" in cli("simulate", *options, 0.5, status=1).stderr
+    assert "before homing was over" in cli("run", *options, 0.5, "--lockstep", status=1).stderr
+
+
+def test_an_axis_that_waits_for_homing_has_not_reached_its_reference(failures, tmp_path):
+    (tmp_path / "rig.toml").write_text(TWO_AXES)
+    scenario = "home = true\nreference = 2\n[expect]\noutput = 'true'\naxis = 'y'\n"
+    (waiting,) = failures(f"duration = 4\n{scenario}to = 0.5\nfinal_error = 0.01")
+    assert "homing was not over" in waiting
+    (unfinished,) = failures(f"duration = 0.5\n{scenario}following_error = 0.01")
+    assert unfinished.startswith("homing is under way")
+
+
+def test_a_step_is_timed_from_the_end_of_homing(failures):
+    """From 0.25 to 10 at 8 rad/s takes 1.22 s, and 0.2 s more to speed up and slow down."""
+    scenario = "duration = 5\nhome = true\nreference = 10\n[expect]\noutput = 'true'\n"
+    assert failures(scenario + "settling_time = 1.45") == []
+    assert failures(scenario + "settling_time = 1.25")
+
+
+def test_an_axis_that_must_home_holds_still_and_takes_no_reference_from_a_swap(failures, tmp_path):
+    assert failures("duration = 0.2\n[expect]\noutput = 'true'\nmax_error = 0") == []
+    with pytest.raises(Refused, match="until it is homed"):
+        SimulatedRig(tmp_path / "rig.toml").run(None, None, 1, [(0.5, "gearmotor-speed", None, 3)])
+
+
+def test_the_fixture_sets_the_zero_and_passes_on_the_reference_of_a_swap(tmp_path):
+    rig = SimulatedRig(tmp_path / "rig.toml")
+    rig.run(None, 2, 4, home=True)
+    assert rig.truth.position[-1] == pytest.approx(-1.25 + 2.5, abs=0.01)
+    run = rig.run(None, None, 2, [(0.5, "gearmotor-speed", None, 3)], position=7)
+    assert run.y[0] == 7
+    assert rig.truth.position[199] - rig.truth.position[99] == pytest.approx(3, abs=0.02)
+
+
+@pytest.mark.filterwarnings("ignore:.*never in full control")
+@pytest.mark.parametrize("duration", [2.2, 4])
+def test_a_change_of_measure_that_waits_for_another_swap_fails(failures, duration):
+    """Until then, a position that rests would pass for the speed that was asked for."""
+    text = f"duration = {duration}\nposition = 0\nswap = [\n"
+    text += "{ at = 0.8, controller = 'gearmotor-position' },\n"
+    text += "{ at = 1, controller = 'gearmotor-speed', reference = 3 }]\n"
+    (late,) = failures(text + "[expect]\nfrom = 1.5\nto = 2\nmax_error = '2 rpm'")
+    assert late.startswith("the swap at 1 s is put off")
