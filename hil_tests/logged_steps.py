@@ -22,6 +22,7 @@ _LASTING = 3  # y has settled if it stays so for one part in this many of the ti
 _GRAIN = SETTLED / 2  # of a step: what one count may amount to, in a speed that has been averaged
 _SHARP = 3  # a time must span this many lengths of that average
 _COUNTS = "the sensor's counts hide it"
+_NOISE = "y is too noisy to show it"
 _NOT_AT_REST = "y had not come to rest"
 _STRAYED = "y began far from the level before"
 
@@ -48,6 +49,8 @@ class LoggedStep:
         seen, window, grain = self._sharp
         if grain > SETTLED or self._blurs(window, seen.rise_time()):
             return _COUNTS
+        if self._noise > SETTLED:
+            return _NOISE
         share = seen.share
         if abs(share[0]) > RISE[0] + grain:
             return _STRAYED
@@ -63,6 +66,8 @@ class LoggedStep:
         rise = seen.rise_time()
         if grain > RISE[0] or self._blurs(window, rise):
             return _COUNTS
+        if self._noise > RISE[0] / 2:
+            return _NOISE
         if abs(seen.share[0]) > RISE[0] + grain:
             return _STRAYED
         return rise if rise < math.inf else f"y did not reach {RISE[1]:.0%} of the step"
@@ -131,6 +136,15 @@ class LoggedStep:
         """Coarser, where the fine one would blur the rise."""
         seen, window, _ = self._fine
         return self._smoothed(SETTLED) if self._blurs(window, seen.rise_time()) else self._fine
+
+    @cached_property
+    def _noise(self) -> float:
+        """As a share of the step. Errors of ±e make second differences of up to 4·e."""
+        share = self._sharp.seen.share
+        return (
+            float(np.abs(np.diff(share[len(share) - len(share) // _LASTING :], 2)).max(initial=0))
+            / 4
+        )
 
     def _blurs(self, window: int, seconds: float) -> bool:
         return window > 1 and seconds < _SHARP * window * self._period

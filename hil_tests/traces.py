@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from rstloop.algebra.poly import Floats
-from rstloop.files.log import FLAGS, SIGNALS
+from rstloop.files.log import FLAGS, SIGNALS, while_homing
 from rstloop.hil_tests.logged_steps import LoggedStep, find_steps
 from rstloop.hil_tests.marks import RunMark, marks_of
 from rstloop.recordings.table import Columns
@@ -33,6 +33,7 @@ class Traces:
     events: dict[str, NDArray[np.bool_]]  # those of "saturated", "late" and "lost" that are known
     measures_speed: NDArray[np.bool_]
     count_size: float
+    homing: NDArray[np.bool_]
     target: Floats | None = None  # with [motion], where uc is the plan
     axis: str = ""
     run: Run | None = None  # of this axis alone
@@ -45,7 +46,8 @@ class Traces:
         events |= {name: np.asarray(run.rows[name]) for name in FLAGS}
         target = run.target if "target" in (run.rows.dtype.names or ()) else None
         signals, sensor = (run.t, run.uc, run.y, run.u), (run.measures_speed, run.rig.count_size)
-        return cls(*signals, events, *sensor, target, run.rig.axis_name or "", run)
+        homing = while_homing(run.rows)
+        return cls(*signals, events, *sensor, homing, target, run.rig.axis_name or "", run)
 
     @classmethod
     def of_each_axis(cls, log: Run | Columns) -> list[Traces]:
@@ -65,7 +67,8 @@ class Traces:
         if "measures_speed" in columns:
             of_speed = columns["measures_speed"][timed] > 0
         count = _least_change(position[~events["lost"]] if "lost" in events else position)
-        return cls(t, uc, y, u, events, of_speed, count, target, axis)
+        homing = columns["homing"][timed] > 0 if "homing" in columns else np.zeros(len(t), bool)
+        return cls(t, uc, y, u, events, of_speed, count, homing, target, axis)
 
     @property
     def measure(self) -> str:
@@ -99,7 +102,7 @@ class Traces:
         if self.is_open_loop:
             return []
         pauses = [mark.t for mark in self.marks if mark.kind == "pause"]
-        return find_steps(
+        found = find_steps(
             self.t,
             self.uc if self.target is None else self.target,
             self.y,
@@ -109,6 +112,7 @@ class Traces:
             tolerance=self.tolerance,
             starts=[0, *np.searchsorted(self.t, pauses).tolist()],
         )
+        return [step for step in found if not self.homing[step.rows.start]]
 
     @property
     def largest_step(self) -> LoggedStep | None:

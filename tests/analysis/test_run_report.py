@@ -9,6 +9,7 @@ from html import unescape
 
 import numpy as np
 import pytest
+from numpy.lib.recfunctions import append_fields
 from pytest import approx
 
 from rstloop import RST, ContinuousPlant, Rig
@@ -178,3 +179,29 @@ def test_on_a_phone_no_picture_is_shrunk_and_nothing_juts_out(tmp_path):
         scales = page.evaluate("[...document.images].map(x => x.width / x.naturalWidth)")
         assert len(scales) == 7 and all(0.9 < scale < 1.1 for scale in scales)
         assert page.evaluate("document.documentElement.scrollWidth") == 390
+
+
+@pytest.mark.usefixtures("no_pictures")
+@pytest.mark.parametrize(("duration", "grade", "steps"), [(0.5, "doubtful", 0), (4, "good", 1)])
+def test_homing_is_no_step_and_no_error_but_must_be_over(read, duration, grade, steps):
+    rig = Rig.load("gearmotor").replace(
+        motion={"speed": 8, "acceleration": 40},
+        homing={"to": "stop", "speed": -2, "distance": 3, "position": -0.3},
+        simulation={"end_stops": (-0.2, 9)},
+    )
+    run = simulate(load_design("gearmotor-position"), rig, 1, duration, home=True)
+    grades, text, rows = read(run)
+    assert grades == [grade] and ("before homing was over" in text) == (not steps)
+    assert sum("→" in row[1] for row in rows) == steps
+    if steps:
+        error = next(row[1] for row in rows if row[0] == "uc − y, rms")
+        assert float(error.split()[0]) < 2 * rig.count_size
+
+
+@pytest.mark.usefixtures("no_pictures")
+def test_errors_of_position_and_of_speed_are_not_mixed(read):
+    run = made(np.where(T < 1, 0.75, 3.0))
+    rows = append_fields(run.rows, "measures_speed", 1.0 * (T >= 1), asrecarray=True, usemask=False)
+    table = {row[0]: row[1] for row in read(replace(run, rows=rows))[2]}
+    assert table["uc − y, rms"] == "0.25 rad and 2 rad/s"
+    assert table["uc − y, at the end"] == "-2 rad/s"

@@ -96,6 +96,18 @@ def test_ramps_and_sines_have_no_steps():
     assert find_steps(t[:0], t[:0], t[:0]) == []
 
 
+@pytest.mark.parametrize(("noise", "is_shown"), [(0.001, True), (0.06, False)])
+def test_noise_is_not_taken_for_overshoot(noise, is_shown):
+    t = np.arange(1000) * H
+    y = 1 - np.exp(-t / 0.05) + noise * np.diff(np.random.default_rng(0).normal(size=1001))
+    y[0] = 0
+    (step,) = find_steps(t, np.ones(1000), y, measures_speed=True)
+    if is_shown:
+        assert step.overshoot_percent < 1 and step.rise_time == approx(0.05 * math.log(9), abs=0.01)
+    else:
+        assert "noisy" in step.overshoot_percent and "noisy" in step.rise_time
+
+
 def test_a_moved_zero_is_no_step_and_ends_the_one_before():
     t, target, y = signals({0.1: 1.0}, 3)
     (step,) = find_steps(t, target + 7 * (t >= 2), y + 7 * (t >= 2))

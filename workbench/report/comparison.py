@@ -13,7 +13,7 @@ from rstloop.hil_tests.traces import Traces
 from rstloop.plotting import add_legend, as_label, draw, panels
 from rstloop.workbench.report.drawing import COLOURS
 from rstloop.workbench.report.markup import Html, heading, note, picture, table
-from rstloop.workbench.report.run_verdict import rms
+from rstloop.workbench.report.run_verdict import rms, rms_error
 from rstloop.workbench.report.step_tables import StepCells
 
 
@@ -75,7 +75,7 @@ def _rows(traces: Traces, cells: StepCells) -> Iterator[tuple[str, str]]:
         shown = cells.of(traces.largest_step, traces)
         yield "largest step", f"{shown.pop('step')}, at {shown.pop('at')}"
         yield from ((f"its {label}", text) for label, text in shown.items())
-    yield "uc − y, rms", f"{figure(rms(traces.uc - traces.y))} {traces.unit}"
+    yield "uc − y, rms", rms_error(traces)
     yield "u, rms", figure(rms(traces.u))
     yield "u, peak", figure(float(np.abs(traces.u).max()))
     for name, happened in traces.events.items():

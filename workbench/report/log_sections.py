@@ -14,7 +14,7 @@ from rstloop.hil_tests.traces import Traces
 from rstloop.recordings.table import Columns
 from rstloop.workbench.report.markup import Html, banner, heading, note, picture, table
 from rstloop.workbench.report.run_plots import MOST_COLUMNS, plot_columns, plot_latency
-from rstloop.workbench.report.run_verdict import rms, verdict_on
+from rstloop.workbench.report.run_verdict import rms, rms_error, verdict_on
 from rstloop.workbench.report.step_tables import first_and_last, left_out, steps_table
 
 if TYPE_CHECKING:
@@ -111,7 +111,8 @@ def _trace_rows(traces: Traces) -> Iterator[tuple[str, str]]:
         return
     for name, happened in traces.events.items():
         yield name, f"{int(happened.sum()):,} ({happened.mean():.2%})"
-    yield "uc − y, rms", f"{figure(rms(traces.uc - traces.y))} {traces.unit}"
-    yield "uc − y, at the end", f"{figure(traces.uc[-1] - traces.y[-1])} {traces.unit}"
+    yield "uc − y, rms", rms_error(traces)
+    unit = traces.unit_of("speed" if traces.measures_speed[-1] else "position")
+    yield "uc − y, at the end", f"{figure(traces.uc[-1] - traces.y[-1])} {unit}"
     if traces.predicted:
         yield "y − predicted, rms", f"{figure(rms(traces.y - traces.predicted[0]))} {traces.unit}"

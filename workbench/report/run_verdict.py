@@ -10,6 +10,7 @@ import numpy as np
 
 from rstloop.algebra.poly import Floats
 from rstloop.design.analysis.summary import figure, sentence
+from rstloop.files.log import while_homing
 from rstloop.hil_tests.step_response import RISE
 from rstloop.hil_tests.traces import Traces
 from rstloop.workbench.report.markup import Grade
@@ -58,12 +59,28 @@ def rms(values: Floats) -> float:
     return float(np.sqrt(np.sum(known**2) / len(known)))
 
 
+def rms_error(traces: Traces) -> str:
+    """Of uc − y, for each measure. Homing is left out, since it pushes against a stop."""
+    parts = {
+        measure: (traces.measures_speed == (measure == "speed")) & ~traces.homing
+        for measure in ("position", "speed")
+    }
+    figures = (
+        f"{figure(rms((traces.uc - traces.y)[rows]))} {traces.unit_of(measure)}".strip()
+        for measure, rows in parts.items()
+        if rows.any()
+    )
+    return " and ".join(figures) or "unknown"
+
+
 def _log_doubts(run: Run) -> Iterator[str]:
     told = run.summary
     if not len(run.rows):
         yield "The log has no samples."
     elif len(run.rows) < told.samples:
         yield f"The log lacks {told.samples - len(run.rows):,} of the {told.samples:,} samples."
+    if while_homing(run.rows[-1:]).any() and not told.trip:
+        yield "The run ended before homing was over."
     for count, what in ((told.late, "commands were late"), (told.lost, "samples were lost")):
         if count > _MANY * told.samples:
             yield f"{count:,} {what}, of {told.samples:,}."
@@ -76,11 +93,13 @@ def _doubts(traces: Traces) -> Iterator[str]:
         return
     if not np.isfinite([traces.uc, traces.y, traces.u]).all():
         yield "Some samples are not numbers."
-    unexplained = np.ones(len(traces.t), bool)
+    unexplained = ~traces.homing
     if traces.predicted:
         unexplained = np.isnan(traces.predicted[0])
         if _strays(traces, traces.predicted[0], ~unexplained):
-            yield "The output is far from its prediction: a load acted, or the model is wrong."
+            is_limited = bool(traces.run and traces.run.rig.current_limit)
+            causes = "the current was limited, " * is_limited + "a load acted"
+            yield f"The output is far from its prediction: {causes}, or the model is wrong."
     if traces.is_open_loop:
         return
     if (saturated := traces.events["saturated"].mean()) > _MOSTLY:
