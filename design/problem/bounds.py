@@ -27,7 +27,7 @@ Sensitivity: TypeAlias = Literal["sensitivity", "complementary", "input_sensitiv
 class Constraint(Enum):
     """Everything that can stop a design, with its words for a message."""
 
-    STABILITY = "stability"
+    STABILITY = "a stable loop"
     DIGITS = "the executor's 32 digits"
     STABLE_CONTROLLER = "a controller that is stable itself"
     MARGIN = "a modulus margin of {margin:g}"
@@ -66,7 +66,8 @@ class Ceiling(Table, frozen=True, kw_only=True):
         start = f" from {self.low:g}" if self.low else ""
         end = f" {'to' if start else 'up to'} {self.high:g}" if self.high < math.inf else ""
         band = f"{start}{end} rad/s" if start or end else ""
-        return f"the bound of {self.max_db:g} dB on the {self.of.replace('_', ' ')}{band}"
+        name = self.of.removesuffix("sensitivity").rstrip("_")
+        return f"the bound of {self.max_db:g} dB on the {name}{' ' * bool(name)}sensitivity{band}"
 
 
 Bound: TypeAlias = Constraint | Ceiling

@@ -61,7 +61,7 @@ def test_a_registered_designer_is_read_checked_and_saved(design_file, tmp_path):
     ("wishes", "message"),
     [
         ("gian = 0.5", 'Did you mean "gain"'),
-        ("gain = 2.5", "no design was found with stability"),
+        ("gain = 2.5", "no design was found with a stable loop"),
         ("gain = 1.2", "no design was found with a modulus margin of 0.5"),
         ("gain = 0.8", "no design was found with robust stability"),
     ],

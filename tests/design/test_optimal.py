@@ -232,6 +232,31 @@ def test_the_best_pi_is_that_of_a_plain_search():
     assert design.pid["kd"] == 0
 
 
+def test_gains_are_lowered_for_an_overshoot_that_no_weight_on_the_reference_can_undo():
+    b, a = held(LAG, 0.1)
+
+    def error(gains):
+        rst = RST([1, -1], [gains[0] + 0.1 * gains[1], -gains[0]], [0.1 * gains[1], 0], 0.1)
+        loop = Closed(rst, b, a)
+        faults = 0.3 - loop.margin, loop.step(b, rst.t).max() - 1.008
+        return loop.error + 100 * max(*faults, 0)
+
+    best = optimize.minimize(error, [0.6, 0.7], method="Nelder-Mead", options={"xatol": 1e-3})
+    design = Optimal(margin=0.3, overshoot_percent=1, structure="pi", order=1).design(LAG, 0.1)
+    loop = Closed.of(design.rst, LAG)
+    assert loop.step(b, design.rst.t).max() <= 1.01 and "an overshoot of 1%" in design.notes[1]
+    assert loop.error == approx(best.fun, rel=0.02)
+
+
+def test_gains_that_overshoot_by_far_say_so():
+    plant = ContinuousPlant([1], [1, 1])  # a coarse sensor limits kp, and ki makes up for it
+    rig = Rig(u_limits=(-1, 1), counts_per_unit=10)
+    design = Optimal(structure="pi", order=1, rig=rig).design(plant, 0.02)
+    loop = Closed.of(design.rst, plant)
+    said = float(re.search(r"overshoots by (\d+)%", design.notes[0])[1])
+    assert said == approx(100 * (loop.step(loop.b, design.rst.t).max() - 1), abs=0.6)
+
+
 def test_the_command_gives_gains_that_make_the_same_set_and_says_what_they_cost(cli, tmp_path):
     (tmp_path / "d.toml").write_text(
         'period = 0.002\nio_delay = 1\nplant = "position"\n'

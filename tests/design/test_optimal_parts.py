@@ -1,5 +1,7 @@
 """The numerical parts of the optimal designer, each against a plain computation."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
@@ -7,7 +9,8 @@ from scipy import signal
 
 from rstloop import ContinuousPlant, Poly
 from rstloop.design import Optimal
-from rstloop.design.methods.optimal.bilinear import Free, in_q, in_w
+from rstloop.design.methods.optimal.bilinear import Free, in_q, in_w, least_damping
+from rstloop.design.methods.optimal.descent import DAMPING, _along_contour
 from rstloop.design.problem.spectra import pulse_map, step_map
 from rstloop.design.problem.statement import Problem
 
@@ -32,6 +35,16 @@ def test_roots_that_crowd_near_one_survive_the_bilinear_form():
     assert float(in_q(in_w(crowded, 6))(1) / crowded(1)) == approx(1, rel=1e-12)
 
 
+@pytest.mark.parametrize("damping", [0.095, 0.099, 0.101, 0.3])
+def test_a_round_keeps_the_controllers_poles_damped_even_if_it_starts_just_short(damping):
+    def pair(zeta):
+        return in_w(Poly.from_roots(np.exp(0.5 * np.roots([1, 2 * zeta, 1]))), 2)
+
+    rows = _along_contour(pair(damping), np.geomspace(1e-3, np.pi, 200))
+    assert least_damping(pair(0.05)) == approx(0.05) and (rows @ pair(0.05)).min() < 0
+    assert (rows @ pair(1.2 * DAMPING)).min() > 0
+
+
 @pytest.mark.parametrize("integral", [True, False])
 def test_every_measure_has_the_slopes_that_differences_give(integral):
     wishes = Optimal(
@@ -40,9 +53,11 @@ def test_every_measure_has_the_slopes_that_differences_give(integral):
         delay_margin=0.02,
         rejection_time=0.5 if integral else None,
         integral=integral,
+        overshoot_percent=5,
         bound=[{"of": "input_sensitivity", "max_db": 20}],
     )
     brief = wishes._brief(Problem.of(BELT, 0.002, 1, {"gain": [0.9, 1.1]}))
+    brief = replace(brief, as_gains=integral)
     r = [1, 9, 12] if integral else [0.001, 1, 9, 12]
     coeffs = np.array([*r, 0.002, 0.8, 70, 10])
 

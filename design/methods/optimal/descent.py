@@ -28,6 +28,7 @@ _BOLD, _CAUTIOUS = (0.2, 25), (0.7, 40)  # a round's least Re(D/D₀), and its m
 _MOST_ROUNDS = 30
 _MOST_MEMBERS = 8  # that one round works on
 _STABILITY_BAND = 16
+_PUT_BACK = 1.03 * DAMPING
 _NEAR = 0.02  # a share
 _STRIDE = 0.3  # the relative change of the loop, for a unit step in the whitened coordinates
 
@@ -228,9 +229,17 @@ def _tightest(room: Floats, bands: Indices) -> tuple[Indices, Indices]:
 
 
 def _along_contour(r: Floats, theta: Floats) -> Floats:
-    """The rows that give Re(R/R₀) where the damping is DAMPING, closely beside R₀'s own roots."""
+    """The rows that give Re(R/R₀) where the damping is DAMPING, closely beside R₀'s own roots.
+
+    The condition keeps each root on the side of that line where R₀ has it. So a root that has
+    slipped across, between two points, is put back in R₀.
+    """
     w = np.roots(r[::-1]).astype(complex)
-    own = np.abs(np.angle((1 + w) / (1 - w + 1e-300)))
+    s = np.log((1 + w) / (1 - w + 1e-300) + 1e-300)
+    own = np.abs(s.imag)
+    if (slipped := -s.real < DAMPING * own).any():
+        w[slipped] = np.tanh((1j * s.imag - _PUT_BACK * own)[slipped] / 2)
+        r = r[-1] * np.poly(w).real[::-1]
     near = np.outer(own[own > 0], 1 + np.linspace(-0.06, 0.06, 13)).ravel()
     points = np.r_[0, theta[::2], math.pi, np.minimum(near, math.pi)]
     columns = basis(np.sort(points) * (1 + 1j * DAMPING), len(r) - 1)

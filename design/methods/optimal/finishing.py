@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,12 +56,7 @@ class Unmet(NamedTuple):
 class Finisher:
     order: int  # the most that R's degree may be
     command_ratio: float
-    as_gains: bool = False
     may_slow: bool = True  # the command response, for steps that saturate to be calm
-
-    @property
-    def charting(self) -> Charting:
-        return Logarithmic if self.as_gains else Whitened
 
     def finished(self, rung: Rung) -> Finished | Unmet:
         """The search saw only a grid. Where the exact loop breaks a bound, that is tightened."""
@@ -67,15 +64,17 @@ class Finisher:
             brief, (free, score) = rung.task.brief, rung.point
             if not score.is_within:
                 return Unmet(score.reached, rung)
-            found = self._with_gains(rung) if self.as_gains else self._with_polynomials(rung)
+            found = self._with_gains(rung) if brief.as_gains else self._with_polynomials(rung)
             if not found:
                 return Unmet(_step_bounds(brief), rung)
             if not (broken := _broken(brief, found.design)):
                 return found
             brief = replace(brief, room={**brief.room, broken: brief.room.get(broken, 1) * tighter})
-            if broken in STEP_BOUNDS and not self.as_gains:
+            if broken in STEP_BOUNDS and not brief.as_gains:
                 rung = Rung(replace(rung.task, brief=brief), rung.point)
-            elif broken in rung.task.measures and (again := settled(brief, free, self.charting)):
+            elif broken in rung.task.measures and (
+                again := settled(brief, free, charting_for(brief))
+            ):
                 rung = again
             else:
                 break
@@ -121,15 +120,27 @@ class Finisher:
         rounded = (float(f"{x:.{_GAIN_DIGITS}g}") for x in gains)
         keys: dict[str, Any] = dict(zip(Gains._fields, rounded, strict=True))
         most = brief.bounds.overshoot
-        calm = min(OVERSHOOT_PERCENT, most)
-        for overshoot, weights in ((calm, _WEIGHTS[::-1]), (most, _WEIGHTS)):
+
+        @cache
+        def tried(b: float, overshoot: float) -> tuple[Bound | None, Design]:
+            pid = {**keys, "b": b, "c": 0.0}
+            design = replace(PID(**pid).solve(brief.problem), pid=pid)
             wish = Bounds(on_corners=True, overshoot=overshoot, rise_time=brief.bounds.rise_time)
-            for b in weights:
-                pid = {**keys, "b": b, "c": 0.0}
-                design = replace(PID(**pid).solve(brief.problem), pid=pid)
-                if not _broken(replace(brief, bounds=wish), design):
-                    return Finished(design, rung, None)
-        return None
+            return _broken(replace(brief, bounds=wish), design), design
+
+        def first(weights: list[float], overshoot: float, bound: Bound) -> Design | None:
+            """A higher weight rises sooner and overshoots more, so it can be found by halving."""
+            at = bisect_left(weights, True, key=lambda b: tried(b, overshoot)[0] is not bound)
+            broken, design = tried(weights[min(at, len(weights) - 1)], overshoot)
+            return None if broken else design
+
+        design = first(_WEIGHTS[::-1], min(OVERSHOOT_PERCENT, most), Constraint.OVERSHOOT)
+        design = design or first(_WEIGHTS, most, Constraint.RISE_TIME)
+        return Finished(design, rung, None) if design else None
+
+
+def charting_for(brief: Brief) -> Charting:
+    return Logarithmic if brief.as_gains else Whitened
 
 
 def _step_bounds(brief: Brief) -> list[Bound]:

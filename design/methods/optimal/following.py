@@ -17,7 +17,7 @@ from rstloop.algebra.poly import Floats
 from rstloop.design.methods.optimal.bilinear import Free, basis, value
 from rstloop.design.methods.optimal.fit import LeastSquares
 from rstloop.design.methods.optimal.plants import Loops
-from rstloop.design.methods.optimal.task import Task
+from rstloop.design.methods.optimal.task import STEP_ROOM, Task
 from rstloop.design.problem.bounds import RISEN, Constraint
 from rstloop.design.problem.spectra import product, shares_of, spread_samples, step_map
 from rstloop.design.problem.transfer import Complexes
@@ -25,7 +25,6 @@ from rstloop.design.problem.transfer import Complexes
 _SPEED_SHARE = 0.75  # of the fall to the bandwidth that α makes. β alone would overshoot.
 _AIMS = (0.02, 0.04, 0.08, 0.16)  # overshoots, of which the least is taken that costs little
 _LITTLE = 3.0  # as a share of the cost with no bounds
-_ROOM = 0.002  # to each bound, as a share of the step
 _TIME_GROWTH = 1.02
 STEP_BOUNDS = Constraint.OVERSHOOT, Constraint.RISE_TIME
 
@@ -98,7 +97,7 @@ class Following:
         steps = np.array([product(self._steps, one.real.T) for one in y]) / ends[:, :, None]
         free, fixed = steps[..., 1:], first * steps[..., 0]
         brief, late = self.task.brief, self.samples >= self._risen_from
-        room = {x: _ROOM + brief.room.get(x, 1) - 1 for x in STEP_BOUNDS}
+        room = {x: STEP_ROOM + brief.room.get(x, 1) - 1 for x in STEP_BOUNDS}
         most = brief.bounds.overshoot / 100
         most = max(most - room[Constraint.OVERSHOOT], 0.0)
         floor = RISEN + room[Constraint.RISE_TIME]

@@ -146,6 +146,25 @@ class Excursion:
 
 
 @dataclass(frozen=True)
+class Overshoot:
+    """How far y is past its last value at each time, as a share of that, times `weights`."""
+
+    signal: Signal
+    weights: Floats  # a column
+    band: int = 5
+
+    def __call__(self, loops: Loops) -> Shares:
+        y, matrix = self.signal(loops), self.signal.matrix
+        ends = y[:, -1:]
+
+        def slopes(members: Indices, points: Indices, g: Complexes) -> Floats:
+            rows = matrix[points] - (y / ends)[members, points, None] * matrix[-1]
+            return self.signal.slopes(loops, members, rows * (self.weights / ends)[members], g)
+
+        return Shares(self.weights * (y / ends - 1), slopes)
+
+
+@dataclass(frozen=True)
 class DelayMargin:
     """The turn that a delay gives L, against the phase that is left wherever |L| = 1.
 

@@ -1,5 +1,6 @@
 """What a design says of itself."""
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,6 +9,7 @@ from rstloop.design.analysis.breaches import broken_bound
 from rstloop.design.analysis.margins import margins_of
 from rstloop.design.analysis.measured import MeasuredLoop, close_loop
 from rstloop.design.analysis.modes import closed_loop_poles, controller_grows, growing_poles
+from rstloop.design.analysis.steps import overshoot_percent, responses
 from rstloop.design.analysis.summary import duration
 from rstloop.design.methods.optimal.finishing import Finished, Unmet
 from rstloop.design.problem.bounds import LAG, Bounds, Constraint
@@ -69,16 +71,22 @@ def cautions(found: Finished) -> Iterator[str]:
 
 def gains(found: Finished, free: Finished | Unmet) -> str:
     """The gains, and what they cost against a controller of any structure."""
-    assert found.design.pid
+    assert found.design.pid and found.design.rst
     listed = ", ".join(f"{key} = {x:g}" for key, x in found.design.pid.items() if x or key == "b")
-    if isinstance(free, Unmet):
-        return f"The gains are {listed}."
-    assert free.design.rst
-    ratio = found.rung.point.score.cost / free.rung.point.score.cost
-    return (
-        f"The gains are {listed}. They leave {ratio:.3g} times the error of the best controller "
-        f"with no fixed structure, which has order {free.design.rst.order}."
-    )
+    words = f"The gains are {listed}."
+    if isinstance(free, Finished):
+        assert free.design.rst
+        ratio = found.rung.point.score.cost / free.rung.point.score.cost
+        words += (
+            f" They leave {ratio:.3g} times the error of the best controller with no fixed "
+            f"structure, which has order {free.design.rst.order}."
+        )
+    brief = found.rung.task.brief
+    loop = close_loop(found.design.rst, brief.problem.nominal)
+    overshoot = overshoot_percent(loop, responses(loop))
+    if overshoot > 100 * _WILD and brief.bounds.overshoot == math.inf:
+        words += f" A step overshoots by {overshoot:.0f}%, which overshoot_percent can limit."
+    return words
 
 
 def advice(problem: Problem, unmet: Unmet, is_structured: bool) -> str:

@@ -19,7 +19,7 @@ def search(brief: Brief, most: int, finisher: Finisher, quick: bool = False) -> 
 
     A `quick` search stops at the first order that gains little, and so may leave a few percent.
     """
-    if finisher.as_gains:
+    if brief.as_gains:
         return _best(best_gains(brief, derivative=most > 1), finisher)
     calm = replace(brief, bounds=replace(brief.bounds, stable_controller=True))
     found = _best(ladder(calm, most, quick), finisher)

@@ -19,6 +19,7 @@ from rstloop.design.methods.optimal.measures import (
     Excursion,
     Measure,
     Norm,
+    Overshoot,
     Peak,
     Signal,
 )
@@ -31,6 +32,7 @@ from rstloop.plant import ResponsePlant
 PENALTY = 30.0  # what a share past 1 weighs against ln(cost): enough that no bound is traded away
 
 _ROOM = 1.003  # to each bound, since a peak may lie between two points of the grid
+STEP_ROOM = 0.002  # to each bound on a step, as a share of the step
 _REACHED = 0.99
 _LEAST_MARGIN = 0.05  # with any member, for its loop to be seen on a grid at all
 _HORIZON = 0.2  # over the lowest θ: some 40 times the sum of the loop's time constants
@@ -49,6 +51,7 @@ class Brief:
     bounds: Bounds
     form: Form
     room: Mapping[Bound, float] = field(default_factory=dict)
+    as_gains: bool = False  # whether the controller must be a PI or a PID
 
     @property
     def period(self) -> float:
@@ -258,6 +261,12 @@ class Task:
         if bounds.delay_margin:
             delay = self._weight(Constraint.DELAY_MARGIN) * bounds.delay_margin / self.brief.period
             yield Constraint.DELAY_MARGIN, DelayMargin(delay)
+        if self.brief.as_gains and bounds.overshoot < math.inf:
+            # A PID's T cannot undo an overshoot. The least is at b = 0, where the reference acts
+            # through the integral alone, so that y is the running sum of the response to a load.
+            y = replace(self._load, matrix=self.grid.steps)
+            weight = self._weight(Constraint.OVERSHOOT) / (bounds.overshoot / 100 - STEP_ROOM)
+            yield Constraint.OVERSHOOT, Overshoot(y, weight)
         if bounds.rejection_time < math.inf:
             # The band shrinks as time goes on, or a very slow pole would hide inside it.
             late = self.grid.samples / max(self.grid.rejected_from, 1) - 1

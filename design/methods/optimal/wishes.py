@@ -16,7 +16,7 @@ from rstloop.design.methods.fixed_factors import Cancel, wished_factors
 from rstloop.design.methods.method import Method
 from rstloop.design.methods.optimal import easing, notes
 from rstloop.design.methods.optimal.bilinear import Form
-from rstloop.design.methods.optimal.finishing import Finished, Finisher, Unmet
+from rstloop.design.methods.optimal.finishing import Finished, Finisher, Unmet, charting_for
 from rstloop.design.methods.optimal.ladder import settled
 from rstloop.design.methods.optimal.one_thread import one_thread
 from rstloop.design.methods.optimal.search import search
@@ -142,7 +142,7 @@ class Optimal(Method, frozen=True, kw_only=True):
 
     @property
     def _finisher(self) -> Finisher:
-        return Finisher(self.order, self.command_ratio, as_gains=bool(self.structure))
+        return Finisher(self.order, self.command_ratio)
 
     def _searched(self, problem: Problem) -> Finished | Unmet:
         most = _STRUCTURES[self.structure] if self.structure else self.order
@@ -163,7 +163,7 @@ class Optimal(Method, frozen=True, kw_only=True):
             raise InputError("S has a root at q = 1, so no load is rejected.", "Change s_fixed.")
         if self.rejection_time and not form.integrates:
             raise InputError("rejection_time needs integral action.", "Set integral = true.")
-        return Brief(problem, problem.bounds, form)
+        return Brief(problem, problem.bounds, form, as_gains=bool(self.structure))
 
     def _refusal(self, problem: Problem, unmet: Unmet) -> InputError:
         assert problem.bounds
@@ -176,7 +176,7 @@ class Optimal(Method, frozen=True, kw_only=True):
             calm = unmet.rung.task.brief.bounds.stable_controller
             brief = replace(brief, bounds=replace(brief.bounds, stable_controller=calm))
             frees = (rung.point.free for rung in (unmet.rung, *unmet.simpler[:_MOST_SIMPLER]))
-            rungs = filter(None, (settled(brief, free, finisher.charting) for free in frees))
+            rungs = filter(None, (settled(brief, free, charting_for(brief)) for free in frees))
             return any(isinstance(finisher.finished(rung), Finished) for rung in rungs)
 
         def whole(bounds: list[Bound], factor: float) -> bool:
