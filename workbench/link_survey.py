@@ -66,7 +66,7 @@ class _LinkAlone(Loop):
 def survey_link(rig: Rig, *, seconds: float = 2.0, lockstep: bool = False) -> LinkSurvey:
     """Nothing moves: every command is 0, whatever the rig's limits."""
     period = max(_PERIOD, math.ceil(_BITS_A_PERIOD / rig.baud * 1e3) / 1e3)
-    quiet = rig.replace(
+    quiet = rig.unplanned().replace(
         u_limits=(-rig.supply, rig.supply),
         watchdog=max(rig.watchdog_at(period), 1.0),
         guards=GuardSettings(late_share=False),
