@@ -25,11 +25,8 @@ def show_status(status: dict[str, Any], as_json: bool) -> None:
     for name, axis in status.get("axes", {status.get("axis", ""): status}).items():
         click.echo(f"{name}: " * bool(name) + f"{_state(status, axis)} {axis['controller']}")
         if now := axis["latest"]:
-            if "target" in now and status["running"]:
-                doing = (
-                    "homing" if axis["is_homing"] else "there" if axis["is_there"] else "on its way"
-                )
-                click.echo(f"target {now['target']:.6g}: {doing}")
+            if "move" in axis and status["running"]:
+                click.echo(f"target {now['target']:.6g}: {axis['move']}")
             u = f"{now['u']:.3g}" if status["running"] else "off"
             click.echo(
                 f"t {now['t']:.3f} s   uc {now['uc']:.6g}   y {now['y']:.6g}   u {u}   "

@@ -102,6 +102,7 @@ class Traces:
         if self.is_open_loop:
             return []
         pauses = [mark.t for mark in self.marks if mark.kind == "pause"]
+        is_excerpt = "late" in self.events and self.t[:1].any()  # our own logs begin at t = 0
         found = find_steps(
             self.t,
             self.uc if self.target is None else self.target,
@@ -110,7 +111,7 @@ class Traces:
             measures_speed=self.measures_speed,
             plan=None if self.target is None else self.uc,
             tolerance=self.tolerance,
-            starts=[0, *np.searchsorted(self.t, pauses).tolist()],
+            starts=[*[0] * (not is_excerpt), *np.searchsorted(self.t, pauses).tolist()],
         )
         return [step for step in found if not self.homing[step.rows.start]]
 

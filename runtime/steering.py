@@ -175,7 +175,8 @@ class Steering:
         if self._waits_for_home(axis):
             raise Refused(
                 "the axis may not move until it is homed.",
-                "Add --home to `rstloop run`, or call home() or set_position().",
+                "Use `rstloop set --home` or `rstloop run --home`. "
+                "In a program, call home() or set_position().",
                 reason="not_homed",
             )
 

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from rstloop.errors import DeviceError
+from rstloop.errors import DeviceError, Refused
 from rstloop.firmware_bridge.link import DeviceInfo
 from rstloop.firmware_bridge.protocol import NO_LATENCY
 from rstloop.rig import GuardSettings, Rig
@@ -13,6 +13,7 @@ from rstloop.runtime.run import Summary
 from rstloop.workbench.experiment import Bench
 
 _PERIOD = 0.005
+_GLANCE = 0.2  # seconds
 _BITS_A_PERIOD = 300  # at a low baud rate: room for a sample and a command
 _IO_DELAY = 4  # long enough that nearly every command's own latency is reported
 _MARGIN = 1.25  # on the 99th percentile, since a survey is short and a computer gets busier
@@ -23,6 +24,7 @@ _ROUND_PERIODS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 class LinkSurvey:
     device: DeviceInfo
     summary: Summary
+    is_homed: bool = False
 
     @property
     def round_trip(self) -> float:
@@ -83,4 +85,17 @@ def survey_link(rig: Rig, *, seconds: float = 2.0, lockstep: bool = False) -> Li
                 f"a round trip takes over {NO_LATENCY // 1000} ms, which is too long to measure.",
                 "Use a direct USB cable, and a computer that is not overloaded.",
             )
-        return LinkSurvey(loop.device, loop.summary)
+        return LinkSurvey(loop.device, loop.summary, loop.is_homed)
+
+
+def refuse_unhomed(rig: Rig, lockstep: bool) -> None:
+    """An experiment relies on the travel, which on such a rig means nothing until it is homed."""
+    if not (rig.homing and rig.homing.required and rig.guards.travel):
+        return
+    if not survey_link(rig, seconds=_GLANCE, lockstep=lockstep).is_homed:
+        raise Refused(
+            f"{rig.axis_name or 'the axis'} is not homed, so the ends of its travel are not known.",
+            "Home it first, with `rstloop run --home`. If it has no controller yet, put it in the\n"
+            "middle, and use a rig with homing = false and a travel to each side of 0.",
+            reason="not_homed",
+        )

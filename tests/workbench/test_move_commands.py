@@ -4,12 +4,15 @@ import math
 
 import pytest
 from helpers import RSTLOOP, background, until
+from scoped import served
 
-from rstloop import InputError, Refused
+from rstloop import InputError, Refused, Rig, RstloopError
 from rstloop.hil_tests import SimulatedRig, run_scenario
 from rstloop.runtime import Run
+from rstloop.workbench.measure import measure
 from rstloop.workbench.remote.address import is_live
 from rstloop.workbench.remote.client import RemoteRun
+from rstloop.workbench.tune import tune
 
 RIG = """
 extends = "gearmotor"
@@ -60,6 +63,50 @@ def test_a_script_can_home_move_and_wait(cli, tmp_path, tmp_path_factory):
         cli("swap", "gearmotor-speed", "--reference", "-3 rpm", *at)
         until(lambda: RemoteRun(path).status()["latest"]["target"] == pytest.approx(-math.pi / 10))
         cli("stop", *at)
+
+
+def test_the_status_says_why_a_shaft_is_not_on_its_way(tmp_path):
+    rig = Rig.load(tmp_path / "rig.toml")
+    with served(tmp_path / "s", rig.controller, rig, lockstep=True) as loop:
+        run = RemoteRun(tmp_path / "s")
+        assert run.status()["move"] == "not homed"
+        loop.set_position(19)
+        loop.reference = 25
+        assert not loop.wait_until_there(60)
+        assert run.status()["move"] == "held at a limit"
+        run.set("19")
+        assert run.wait_until_there(timeout=60)["move"] == "there"
+
+
+def test_a_wait_fails_if_the_shaft_arrives_at_somebody_elses_target(tmp_path, monkeypatch):
+    rig, far_off = Rig.load(tmp_path / "rig.toml"), "step:9,at=1e6"
+    with served(
+        tmp_path / "s", rig.controller, rig, lockstep=True, position=0, reference=far_off
+    ) as loop:
+        wait = type(loop).wait_until_there
+
+        def overridden(self, timeout):
+            self.move_to(1)
+            return wait(self, timeout)
+
+        monkeypatch.setattr(type(loop), "wait_until_there", overridden)
+        with pytest.raises(RstloopError, match="another reference"):
+            RemoteRun(tmp_path / "s").wait_until_there(timeout=60)
+        assert loop.is_there
+
+
+def test_no_experiment_trusts_a_travel_that_counts_from_an_unknown_home(cli, tmp_path):
+    rig = Rig.load(tmp_path / "rig.toml")
+    for experiment in (
+        lambda: tune(rig, "position", tmp_path / "t", lockstep=True),
+        lambda: measure(rig, lockstep=True),
+    ):
+        with pytest.raises(Refused, match="not homed"):
+            experiment()
+    checks = cli("doctor", "--rig", "rig.toml", "--pulse", "--lockstep", "--json", status=1).json[
+        "checks"
+    ]
+    assert [check["text"][:10] for check in checks if check["verdict"] == "fail"] == ["not pulsed"]
 
 
 def test_waiting_for_a_rig_with_no_planner_is_refused_before_it_moves(running, cli):

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from scoped import keep_sockets_in, patient, served, tripping_at_once
 
 from rstloop import configs
+from rstloop.hil_tests.traces import Traces
 from rstloop.runtime import Run
 from rstloop.workbench.remote.updates import Update, rows_kept
 from rstloop.workbench.scope import app, history, swapping
@@ -249,6 +250,15 @@ def test_a_saved_log_names_the_controllers_that_ran_in_it(scope, tmp_path):
     assert (Path(early.rst.name).stem, early.swaps) == ("position.design", ())
     assert [rst.name for rst in (late.rst, *late.swaps)] == ["second", "third"]
     assert late.swap_times == times[1:]
+
+
+def test_a_log_saved_from_the_middle_of_a_step_has_no_step_of_its_own(scope, tmp_path):
+    options = {"reference": "step:3,at=1,initial=1", "duration": 2, "lockstep": True}
+    with served(scope.socket, "position", patient("sim"), **options) as loop:
+        scope.has_all_of(loop)
+    for first, starts in {0: [0, 1], 20: [1], 520: []}.items():
+        saved = Run.load(scope.saved(tmp_path, run=1, first=first, end=1000))
+        assert [step.response.start for step in Traces.of_run(saved).steps] == starts
 
 
 def test_a_saved_log_has_every_axis(scope, tmp_path):

@@ -109,7 +109,7 @@ def test_a_person_sets_swaps_and_stops_from_the_page(scope, page, tmp_path):
         until(lambda: page.is_hidden("#error"))
 
         page.keyboard.press("Escape")
-        shows(page, "#state", "The output is off")
+        shows(page, "#state", "The last run has stopped")
         assert not loop.running
         until(lambda: value(page, "Command") == "off")
     page.click("#stop")
@@ -257,7 +257,7 @@ def test_each_kind_of_silence_is_an_alarm_and_stop_says_what_it_knows(scope, pag
         shows(page, "#stopping", "cut")
         run.send_signal(signal.SIGCONT)
         assert run.wait(60) == 0
-    shows(page, "#state", "The output is off")
+    shows(page, "#state", "The last run has stopped")
     assert page.is_hidden("#stopping")
 
 

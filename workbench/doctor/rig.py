@@ -4,17 +4,21 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from rstloop.errors import DeviceError, Tripped
+from rstloop.errors import DeviceError, Refused, Tripped
 from rstloop.firmware_bridge.ports import arduino_ports, unsupported_board
 from rstloop.rig import Rig
 from rstloop.workbench.doctor.diagnosis import Diagnosis
 from rstloop.workbench.experiment import Bench, open_loop
-from rstloop.workbench.link_survey import LinkSurvey, survey_link
+from rstloop.workbench.link_survey import LinkSurvey, refuse_unhomed, survey_link
 
 _PERIOD = 0.02
 _PULSE_TICKS, _REST_TICKS = 15, 25
 _SHARES = 0.25, 0.5  # of the drive's limit. The second is for a motor that the first leaves still.
 _MOVED = 3  # counts
+_NO_ROOM = (
+    "The pulses need room on both sides. Move the shaft to the middle of its travel, "
+    "or lower u_limits."
+)
 
 
 def examine_ports() -> Diagnosis:
@@ -57,12 +61,16 @@ def _describe(survey: LinkSurvey) -> Iterator[Diagnosis]:
 
 
 def examine_motor(rig: Rig, lockstep: bool) -> Diagnosis:
-    found = _pulse(rig, lockstep)
-    if not rig.axis_name:
-        return found
-    crossed = "If another axis turned, or counted, their wires are crossed."
-    remedy = f"{found.remedy}\n{crossed}" if found.verdict == "fail" else found.remedy
-    return found._replace(subject=f"motor {rig.axis_name}", remedy=remedy)
+    subject = f"motor {rig.axis_name or ''}".strip()
+    try:
+        refuse_unhomed(rig, lockstep)
+    except Refused as refusal:
+        return Diagnosis(subject, "fail", f"not pulsed: {refusal.problem}", refusal.remedy)
+    found = _pulse(rig, lockstep)._replace(subject=subject)
+    if rig.axis_name and found.verdict == "fail":
+        crossed = "If another axis turned, or counted, their wires are crossed."
+        return found._replace(remedy=f"{found.remedy}\n{crossed}")
+    return found
 
 
 def _pulse(rig: Rig, lockstep: bool) -> Diagnosis:
@@ -75,7 +83,8 @@ def _pulse(rig: Rig, lockstep: bool) -> Diagnosis:
             with bench.connected(open_loop(_PERIOD, io_delay=1)) as loop:
                 rows = bench.play(loop, np.concatenate(shape))
         except Tripped as trip:
-            return Diagnosis("motor", "fail", trip.problem, trip.remedy)
+            remedy = _NO_ROOM if trip.reason == "travel" else trip.remedy
+            return Diagnosis("motor", "fail", trip.problem, remedy)
         counts = (rows.y / rig.count_size).round().reshape(len(limits), -1)
         moves = _driven_counts(counts) * np.sign(limits)
         if np.abs(moves).min() >= _MOVED:

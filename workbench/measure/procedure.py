@@ -16,7 +16,7 @@ from rstloop.runtime.compiled.excitation import MOST_VALUES
 from rstloop.runtime.run import Run
 from rstloop.units import Measure, quantity
 from rstloop.workbench.experiment import Bench, new_folder, open_loop, trips_explained
-from rstloop.workbench.link_survey import survey_link
+from rstloop.workbench.link_survey import refuse_unhomed, survey_link
 from rstloop.workbench.measure.campaign import Campaign, Progress
 from rstloop.workbench.measure.doubts import doubts, left_out, missed_speed, refuse_unusable
 from rstloop.workbench.measure.estimation import estimate
@@ -52,6 +52,7 @@ def measure(
     refuse_unmeasurable(rig, controller, measure, period, speed, cycle)
     rig = rig.axis()
     rst = controller or _open_loop(rig, period, lockstep)
+    refuse_unhomed(rig, lockstep)
     bench = Bench(rig, lockstep, new_folder(Path(folder)) if folder else Path())
     with trips_explained(), bench.connected(rst, "run" if folder else "", excited=True) as loop:
         campaign = Campaign(bench, loop, progress)

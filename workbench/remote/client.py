@@ -14,6 +14,7 @@ Status: TypeAlias = dict[str, Any]
 
 _PATIENCE = 30.0  # vetting a set of the highest order takes seconds on a Pi
 _STOP_PATIENCE = 5.0  # a stop takes milliseconds, unless the run is suspended
+_FOR_EVER = 1e9  # seconds, which a socket can still count
 
 
 class NoRun(DeviceError):
@@ -48,7 +49,10 @@ class RemoteRun:
         return self._answer({"do": "home", "axis": axis}, None)
 
     def wait_until_there(self, axes: Sequence[str] = (), timeout: float | None = None) -> Status:
-        return self._answer({"do": "wait", "axes": list(axes), "timeout": timeout}, None)
+        request = {"do": "wait", "axes": list(axes), "timeout": timeout}
+        if timeout is None or not timeout < _FOR_EVER:
+            return self._answer(request, None)
+        return self._answer(request, timeout + min(self._patience, _STOP_PATIENCE))
 
     def swap(
         self, controller: str | Path, axis: str | None = None, reference: str | None = None
@@ -99,9 +103,12 @@ class RemoteRun:
                 with connection.makefile("rb") as lines:
                     yield from map(_parse, lines)
         except TimeoutError:
+            acts = request["do"] not in ("status", "wait")
             raise Unanswered(
                 f"{self.path}: the run has not answered in {patience:g} s.",
-                "If it is suspended, it will still act on this once it goes on.",
+                "If it is suspended, it will still act on this once it goes on."
+                if acts
+                else "It may be suspended, as by Ctrl-Z.",
             ) from None
         except (OSError, json.JSONDecodeError) as error:
             raise DeviceError(

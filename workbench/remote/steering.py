@@ -5,7 +5,7 @@ import time
 from pathlib import Path
 from typing import Any
 
-from rstloop.errors import InputError, RstloopError
+from rstloop.errors import DeviceError, InputError, RstloopError
 from rstloop.files.toml import parse_toml
 from rstloop.rst import RST
 from rstloop.runtime.axis import AxisControls
@@ -21,6 +21,8 @@ class NotThere(RstloopError):
 
 def steer(loop: Loop, request: Any) -> None:
     match request:
+        case {"do": "set" | "place" | "swap"} if _has_ended(loop):
+            raise loop.trip or DeviceError("the run has ended.", "Start another.")
         case {"do": "set", "reference": texts, **more} if _is_text(texts):
             _set(loop, texts, together=bool(more.get("together")))
         case {"do": "place", "position": texts} if _is_text(texts):
@@ -39,6 +41,10 @@ def steer(loop: Loop, request: Any) -> None:
             pass
         case _:
             raise InputError("the run does not know that request.", "Use its own version.")
+
+
+def _has_ended(loop: Loop) -> bool:
+    return not loop.running and bool(loop.summary.samples or loop.trip)
 
 
 def _axis(loop: Loop, name: object) -> AxisControls:
@@ -65,9 +71,16 @@ def _is_a_move(axis: AxisControls, text: str) -> bool:
 
 def _wait(axes: list[AxisControls], timeout: float | None) -> None:
     deadline = None if timeout is None else time.monotonic() + timeout
+    asked = [axis.reference for axis in axes]
     for axis in axes:
         left = deadline and max(deadline - time.monotonic(), 0.0)
-        if not axis.wait_until_there(left):
+        is_there = axis.wait_until_there(left)
+        if [each.reference for each in axes] != asked:
+            raise NotThere(
+                "the move was given another reference before it had arrived.",
+                "The scope or another script is steering this run too.",
+            )
+        if not is_there:
             raise NotThere(
                 f"{axis.rig.axis_name or 'the shaft'} has not come to its target.",
                 "The time ran out, the run ended, or a limit bars the way. See `rstloop status`.",

@@ -54,7 +54,19 @@ def _of_axis(axis: AxisControls, samples: int) -> dict[str, Any]:
         told["latest"] = dict(zip(row.dtype.names, row.tolist(), strict=True))
     if rig.motion:
         told |= {"is_there": axis.is_there, "is_homing": axis.is_homing, "is_homed": axis.is_homed}
+    if axis._axis.is_planned:
+        told["move"] = _state_of_move(axis)
     return told
+
+
+def _state_of_move(axis: AxisControls) -> str:
+    if axis.is_homing:
+        return "homing"
+    if axis._axis.datum["must_home"] and not axis.is_homed:
+        return "not homed"
+    if axis._engine.is_barred(axis._axis):
+        return "held at a limit"
+    return "there" if axis.is_there else "on its way"
 
 
 class Updates:

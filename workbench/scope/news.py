@@ -46,9 +46,8 @@ def news(watcher: Watcher, steps: LastSteps, run: int, row: int) -> dict[str, An
 
 def _of_axis(sight: Sight, steps: LastSteps, name: str) -> dict[str, Any]:
     status, setup, step = sight.axes[name], sight.setup["axes"][name], steps.of(sight, name)
-    told = {key: value for key, value in status.items() if key.startswith("is_")}
-    told |= {key: value for key, value in setup.items() if key.startswith("is_")}
-    told |= {key: status[key] for key in ("controller", "swapping", "u_limits")}
+    told = {key: value for key, value in setup.items() if key.startswith("is_")}
+    told |= {key: status.get(key) for key in ("controller", "swapping", "u_limits", "move")}
     told |= {"name": name, "measure": sight.measure(name), "count_size": setup["count_size"]}
     return told | {"step": step and step.told}
 

@@ -12,7 +12,7 @@ from rstloop.rst import RST
 from rstloop.units import Measure
 from rstloop.vetting import vet
 from rstloop.workbench.experiment import Bench, new_folder, open_loop, trips_explained
-from rstloop.workbench.link_survey import LinkSurvey, survey_link
+from rstloop.workbench.link_survey import LinkSurvey, refuse_unhomed, survey_link
 from rstloop.workbench.timing import (
     SAMPLES_A_TIME_CONSTANT,
     timing_at,
@@ -53,6 +53,7 @@ def tune(
     """
     rig = rig.axis()
     refuse_untunable(rig, measure, period, ripple)
+    refuse_unhomed(rig, lockstep)
     link = survey_link(rig, seconds=_SURVEY_SECONDS, lockstep=lockstep)
     progress(f"Link: 99% of commands arrive within {link.summary.latency_us['p99'] / 1e3:.2g} ms.")
     given = timing_at(period, link, rig) if period else None

@@ -89,8 +89,8 @@ export class AxisPanel {
     select.hidden = !axis.is_rotary || !axis.is_closed;
     const plain = axis.is_closed ? `units${axis.measure === "speed" ? " a second" : ""}` : "open loop";
     this.find("[name=reference]").placeholder = select.hidden ? plain : axis.measure;
-    const doing = axis.is_homing ? "homing" : axis.measure === "speed" ? "" : axis.is_there ? "there" : "not there yet";
-    setText(this.find(".set .doing"), isRunning && axis.is_planned && doing ? `· ${doing}` : "");
+    const flickers = axis.measure === "speed" && ["there", "on its way"].includes(axis.move); // with the counts
+    setText(this.find(".set .doing"), isRunning && axis.move && !flickers ? `· ${axis.move}` : "");
   }
 
   /** The box shows the controller that is in control, unless it says that it does not. */

@@ -8,6 +8,7 @@ import { $, call, duration, fileName, notify, sentence, setText } from "./common
 const STOP_PATIENCE = 3; // seconds
 const LINK_FRESH = 450; // milliseconds after a reply was asked for, in which a silence is the run's
 const UNKNOWN = "The motor may still be driven.";
+const OUT_OF_REACH = "It cannot stop tune, measure or a program of your own.";
 
 let news = { phase: "waiting", run: 0, axes: [] };
 let expires = -Infinity, linkExpires = -Infinity, timers = [], isRefused = false;
@@ -31,7 +32,7 @@ function wording() {
     waiting: ["", "Waiting for a run"],
     starting: ["", "Starting"],
     running: ["running", `${verb} ${names}`],
-    stopped: ["", news.samples ? "Stopped. The output is off." : "The run ended before its first sample"],
+    stopped: ["", news.samples ? "The last run has stopped" : "The run ended before its first sample"],
     tripped: ["alarm", `Tripped: ${news.trip}`],
     "no samples": ["alarm", "No samples from the board", UNKNOWN],
     silent: ["alarm", "The run does not answer", `It may be suspended. ${UNKNOWN}`],
@@ -108,7 +109,7 @@ async function stop() {
     if (!running) say("The run has confirmed the stop.", { outlivesRun: true, isSettled: true });
   } catch (error) {
     if (error.status === 400 && hasEnded()) {
-      say(`The scope found no run to stop.${news.obstacle ? " See below." : ""}`, { outlivesRun: true, isSettled: !news.obstacle });
+      say(`The scope found no run to stop. ${news.obstacle ? "See below." : OUT_OF_REACH}`, { outlivesRun: true, isSettled: !news.obstacle });
     } else {
       const again = `${unconfirmed}: ${error.message} Press STOP again, or cut the motor's power.`;
       say(error.status === 504 ? sentence(error.message) : again, { outlivesRun: hasEnded() });
