@@ -102,7 +102,7 @@ def uno_motor() -> Motor:
 
 def outcome(motor: Motor, measure: Measure) -> Outcome:
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        tuned = tune(motor.rig, measure, Path(folder, "tuning"), lockstep=True)
+        tuned = tune(motor.rig, measure, Path(folder, "tuning"), lockstep=True, report=False)
         rst = tuned.rst
         pids = {"relay": relay_pid(motor, rst), "SIMC": simc_pid(motor, rst)}
         rivals = {

@@ -109,7 +109,7 @@ def score(machine: Machine, rst: RST, motor_time: float) -> Score:
 def attempt(seed: int) -> Score:
     machine = seeded_machine(seed)
     with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        tuned = tune(machine.rig, "position", Path(folder, "tuning"), lockstep=True)
+        tuned = tune(machine.rig, "position", Path(folder, "tuning"), lockstep=True, report=False)
     return score(machine, tuned.rst, tuned.motor_time)
 
 

@@ -77,7 +77,9 @@ def command(
             loaded,
             f"The motor on {loaded.port} will start, stop and reverse sharply, with u from {low:g} "
             f"to {high:g}. That takes under a minute, unless it or the period is very slow. "
-            "Its output goes off between the steps, and nothing then holds a load.",
+            "Its output goes off between the steps, and nothing then holds a load."
+            + "\nThe rig has no travel, so it may make many turns."
+            * (not loaded.guards.travel),
         )
     disarm_on_signals()
     tuned = tune(
@@ -91,6 +93,7 @@ def command(
             "io_delay": tuned.rst.io_delay,
             "motor_time_s": tuned.motor_time,
             "measured_modulus_margin": tuned.measured_margin,
+            "measured_modulus_margin_radius": tuned.measured_margin_radius,
             "motion": motion,
         }
         print_json(

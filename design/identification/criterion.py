@@ -24,7 +24,7 @@ from rstloop.algebra.poly import Floats
 
 PRICE = 12.0  # the χ² that a needless parameter exceeds less than once in 1,000
 
-_WEAK = 0.2  # the tolerance in a weak band: an error of 40% in three pays for a parameter
+TOLERANCE = 0.2  # in a weak band: an error of 40% in three of them pays for a parameter
 _STRONG = 0.005  # and in a band with all of the energy, where an error of 2% does
 _GROSS, _WHOLE = 0.15, 200  # of the second part: where it stops being a square, and its N
 _BAND = 2 ** (1 / 3)
@@ -39,7 +39,9 @@ class Criterion:
     the first is mostly drift, and the second may be mostly counting noise.
     """
 
-    def __init__(self, outputs: Sequence[Floats], share: float, drifts: bool) -> None:
+    def __init__(
+        self, outputs: Sequence[Floats], share: float, drifts: bool, tolerance: float
+    ) -> None:
         omega = np.concatenate([np.arange(len(y)) * (math.pi / len(y)) for y in outputs])
         edges = [0]
         while (edge := max(edges[-1] + _FEWEST, round(edges[-1] * _BAND))) <= len(omega) - _FEWEST:
@@ -53,7 +55,7 @@ class Criterion:
 
         worth = np.bincount(self.band, omega) + 1e-9 if drifts else self._terms.astype(float)
         energy = self._power * worth
-        strictness = _WEAK**-2 + _STRONG**-2 * energy / energy.sum()
+        strictness = tolerance**-2 + _STRONG**-2 * energy / energy.sum()
         self._floor = self.counts * self._power / strictness
         # The lowest band holds any drift, so in the whole it counts no more than all the others.
         worth[0] *= min(1, energy[1:].sum() / energy[0]) or 1

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from rstloop.algebra.poly import Floats
-from rstloop.design.identification.criterion import Criterion
+from rstloop.design.identification.criterion import TOLERANCE, Criterion
 from rstloop.design.identification.losses import Losses
 
 MAX_DELAY = 480  # periods; with the poles, it must stay within a plant's highest order
@@ -70,6 +70,7 @@ class Stretch:
 class Data:
     runs: tuple[Stretch, ...]
     drifts: bool = False  # y is taken to be a position, whose slow errors add up
+    tolerance: float = TOLERANCE  # the relative error that is of no account in a weak band
 
     @classmethod
     def of(cls, u: Floats, y: Floats) -> Data:
@@ -98,7 +99,7 @@ class Data:
     @cached_property
     def criterion(self) -> Criterion:
         known = sum(len(run.known) for run in self.runs)
-        return Criterion(self.terms, known / self.slices[-1].stop, self.drifts)
+        return Criterion(self.terms, known / self.slices[-1].stop, self.drifts, self.tolerance)
 
     @cached_property
     def reach(self) -> float:

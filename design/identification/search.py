@@ -154,9 +154,12 @@ def _contested(choice: Selection, firsts: Sequence[Fit]) -> Selection:
 
 
 def _proven(choice: Selection) -> Selection:
-    """Driven one way, a loss looks like any bend in the drive. So it must show in the plot too."""
-    best = choice.best
-    if best.data.is_two_way or not best.candidate.losses.count:
+    """Driven one way, a loss looks like any bend in the drive. So it must show in the plot too.
+
+    A bridge's loss is exempt, since no bend makes a motor coast.
+    """
+    best, losses = choice.best, choice.best.candidate.losses
+    if best.data.is_two_way or losses.bridge or not losses.count:
         return choice
     linear = without_losses(choice)
     return linear if linear.best.percent > best.percent - _VISIBLE else choice
@@ -179,7 +182,8 @@ def searched_part(data: Data) -> Data:
     if len(data) <= 1.5 * _SEARCHED and len(data.runs) <= _MOST_RUNS:
         return data
     runs = data.runs[:: math.ceil(len(data.runs) / _MOST_RUNS)]
-    return Data(tuple(_liveliest(run, _SEARCHED // len(runs)) for run in runs))
+    parts = tuple(_liveliest(run, _SEARCHED // len(runs)) for run in runs)
+    return Data(parts, tolerance=data.tolerance)
 
 
 def _liveliest(run: Stretch, length: int) -> Stretch:

@@ -1,11 +1,11 @@
+from functools import partial
+
 import pytest
 
-from rstloop.workbench.tune import procedure, tune
+from rstloop.workbench.tune import tune
 
 
 @pytest.fixture
-def tuned(tmp_path, monkeypatch):
+def tuned(tmp_path):
     """Tune in lock-step, without drawing: one test of the command covers that."""
-    monkeypatch.setattr(procedure, "save_report", lambda *_: None)
-    monkeypatch.setattr(procedure, "save_model", lambda *_: None)
-    return lambda rig, measure, **more: tune(rig, measure, tmp_path / "t", lockstep=True, **more)
+    return partial(tune, folder=tmp_path / "t", lockstep=True, report=False)

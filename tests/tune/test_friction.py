@@ -7,7 +7,7 @@ from rstloop import Friction, Rig
 from rstloop.hil_tests import simulate
 from rstloop.runtime import Profile
 from rstloop.simulation_settings import Fault, SimulationSettings
-from rstloop.workbench.tune import procedure, tune
+from rstloop.workbench.tune import tune
 
 FLAWS = SimulationSettings(dead_zone=1.5, coulomb_friction=0.5, stiction=0.9)
 RIG = Rig.load("gearmotor").replace(counts_per_rev=400, simulation=FLAWS)
@@ -15,9 +15,7 @@ COUNT = RIG.count_size
 
 
 def tuned_for(measure, folder):
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(procedure, "save_report", lambda *_: None)
-        return tune(RIG, measure, folder / "tuning", lockstep=True).rst
+    return tune(RIG, measure, folder / "tuning", lockstep=True, report=False).rst
 
 
 @pytest.fixture(scope="module")

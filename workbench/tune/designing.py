@@ -20,6 +20,8 @@ from rstloop.workbench.tune.result import NotTuned
 # its margin over a wide band, so any error of the model takes some of it.
 _MARGIN, _WORST_MARGIN = 0.53, 0.47
 
+_RIGID_ORDER, _BELT_ORDER = 4, 6  # more would gain a few percent, and double the time to design
+
 _MORE_GAIN, _MORE_LAG, _LESS_RIPPLE = 1.25, 0.3, 4.0  # at each backing off; the lag is in rad
 
 
@@ -37,7 +39,12 @@ def design_for(
     """
     drive = Rig(u_limits=rig.limits, counts_per_unit=1 / motor.resolution)
     wishes = Optimal(
-        rig=drive, ripple=ripple, margin=_MARGIN, worst_margin=_WORST_MARGIN, command_ratio=1.0
+        order=_BELT_ORDER if motor.resonance else _RIGID_ORDER,
+        rig=drive,
+        ripple=ripple,
+        margin=_MARGIN,
+        worst_margin=_WORST_MARGIN,
+        command_ratio=1.0,
     )
     family = replace(uncertainty, test="members") if motor.resonance else uncertainty
     plant = motor.linear.plant.measuring(measure)

@@ -27,9 +27,13 @@ from rstloop.workbench.tune.probing import Probe
 from rstloop.workbench.tune.result import NotTuned
 
 _POOREST = 60.0  # percent, of the speed
+# Stricter than for a stranger's log: this one is rich at every frequency, and the optimal loop has
+# little margin for an error at any of them, such as a belt's seen from the motor's side.
+_TOLERANCE = 0.07
 _NEGLIGIBLE = 0.004  # a loss, as a share of the drive's reach
 _WARMING = 0.1, 0.05  # by which a motor's gain and its time scale move in use
 _UNSEEN_LOSS = 0.5  # of the gain, where u had one level only
+_USUAL_STICTION = 1.6  # times the Coulomb friction, where it cannot be measured
 _RINGS = 0.4  # a damping
 _VAGUEST = math.log(3)  # of the gain
 
@@ -38,7 +42,7 @@ _VAGUEST = math.log(3)  # of the gain
 class MotorModel:
     linear: Identified  # from u to the position
     losses: Losses  # this and the next in u's units
-    stiction: float
+    measured_stiction: float | None
     noise: float  # this and the next in the position's
     resolution: float  # one count, or the sensor's noise if that is more
     speed_fit_percent: float
@@ -46,6 +50,10 @@ class MotorModel:
     @property
     def coulomb_friction(self) -> float:
         return self.losses.friction or 0.0
+
+    @property
+    def stiction(self) -> float:
+        return self.measured_stiction or _USUAL_STICTION * self.coulomb_friction
 
     @property
     def dead_zone(self) -> float:
@@ -57,10 +65,13 @@ class MotorModel:
         losses = self.losses
         return math.hypot(losses.load or 0, losses.load_cos or 0, losses.load_sin or 0)
 
+    @property
+    def opposition(self) -> float:
+        """The most u that the losses and the load take from a moving shaft."""
+        return self.dead_zone + self.coulomb_friction + self.heaviest_load
+
     def top_speed(self, reach: float) -> float:
-        """At that u, against all that opposes the motion."""
-        left = abs(reach) - self.dead_zone - self.coulomb_friction - self.heaviest_load
-        return abs(self.linear.gain) * max(left, abs(reach) / 10)
+        return abs(self.linear.gain) * max(abs(reach) - self.opposition, abs(reach) / 10)
 
     @property
     def time_constant(self) -> float:
@@ -137,12 +148,12 @@ def model_motor(bench: Bench, rows: Rows, period: float, found: Probe) -> MotorM
         form = replace(form, losses=Losses(load=-float(u.mean())), has_offset=False)
     if bench.rig.counts_per_rev and bench.is_two_way:
         extra = [moves.with_gravity, moves.without_gravity, *extra]
-    choice = choose(Data.of(u, position), [form], extra)
+    choice = choose(replace(Data.of(u, position), tolerance=_TOLERANCE), [form], extra)
     linear = model_of(choice, Recording(u, position, period, y_name="position"), [])
     losses = _noticeable(choice.best.candidate.losses, bench)
     uncertainty = _for_control(choice, linear, bool(found.way) or len(found.pulses) > 1)
     linear, percent = replace(linear, uncertainty=uncertainty), speed_percent(choice.best)
-    motor = MotorModel(linear, losses, losses.friction or 0, found.noise, found.resolution, percent)
+    motor = MotorModel(linear, losses, None, found.noise, found.resolution, percent)
     for contradiction in _contradictions(motor, found, float(np.abs(u).max())):
         raise NotTuned(
             f"no model explains the motion: the best one {contradiction}.",
@@ -165,8 +176,8 @@ def _contradictions(motor: MotorModel, found: Probe, strongest: float) -> Iterat
 
 
 def _noticeable(losses: Losses, bench: Bench) -> Losses:
-    """To three digits. On a drive that goes one way, all of them are just one steady load."""
-    least = _NEGLIGIBLE * abs(bench.reach) if bench.is_two_way else math.inf
+    """To three digits. On a drive that goes one way, only coasting tells them from a load."""
+    least = _NEGLIGIBLE * abs(bench.reach) if bench.is_two_way or losses.bridge else math.inf
     sizes = {name: float(f"{size:.3g}") for name, size in vars(losses).items() if size is not None}
     weight = math.hypot(sizes.get("load_cos", 0), sizes.get("load_sin", 0))
     return Losses(

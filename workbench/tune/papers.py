@@ -1,22 +1,27 @@
-"""The files that tuning leaves beside its logs."""
+"""What tuning says of its findings, and the files that it leaves beside its logs."""
 
+import math
 from dataclasses import replace
 from pathlib import Path
 
 from rstloop.design.analysis.check import Check
 from rstloop.plotting import save_figure
+from rstloop.rig import Rig
+from rstloop.rst import RST
 from rstloop.runtime.run import Run
 from rstloop.units import Measure
 from rstloop.workbench.report.writing import write_report
 from rstloop.workbench.tune.modelling import MotorModel
+from rstloop.workbench.tune.verification import Verification
 
 
-def save_model(motor: MotorModel, measure: Measure, folder: Path) -> None:
+def save_model(motor: MotorModel, measure: Measure, folder: Path, *, plot: bool) -> None:
     linear = motor.linear
     replace(linear, plant=linear.plant.measuring(measure), y_name=measure).save(
         folder / "plant.toml"
     )
-    save_figure(linear.plot(), folder / "fit.png")
+    if plot:
+        save_figure(linear.plot(), folder / "fit.png")
 
 
 def save_report(checked: Check, run: Run, folder: Path) -> None:
@@ -29,7 +34,7 @@ def describe(motor: MotorModel) -> str:
         "dead zone": losses.dead_zone,
         "loss in the bridge": losses.bridge,
         "Coulomb friction": losses.friction,
-        "stiction": motor.stiction,
+        "stiction": motor.measured_stiction,
         "weight" if losses.has_gravity else "load": motor.heaviest_load,
     }
     found = ", ".join(f"{name} {size:.3g}" for name, size in sizes.items() if size)
@@ -39,3 +44,20 @@ def describe(motor: MotorModel) -> str:
         + f"delay {linear.delay:.2g} s; the model fits {motor.speed_fit_percent:.0f}% of the speed."
         + f"\n  In units of u: {found}." * bool(found)
     )
+
+
+def describe_trial(trial: Verification, rst: RST, motor: MotorModel, rig: Rig) -> str:
+    assert trial.margin
+    margin, radius = trial.margin.modulus_margin, trial.margin.radius
+    lines = [f"Steps both ways overshoot by {trial.overshoot:.0%} at most."]
+    if radius < margin:
+        lines[0] += f" The modulus margin measures {margin:.2f} ± {radius:.2f}."
+    if band := rst.friction.hold_band:
+        shown = f"{math.degrees(band):.2g}°" if rig.counts_per_rev else f"{band:.2g}"
+        lines.append(f"The shaft may stop up to {shown} from a resting reference.")
+    if rst.friction.coulomb < motor.coulomb_friction:
+        lines.append(
+            "Its dead_zone includes some friction, so that steps end closer. If you add [motion] "
+            "to the rig, tune again: planned moves are followed better without that."
+        )
+    return "\n".join(f"  {line}" for line in lines)

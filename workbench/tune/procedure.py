@@ -1,6 +1,6 @@
 """The steps of tuning, in order."""
 
-import math
+from collections.abc import Iterator
 from pathlib import Path
 
 from rstloop.errors import InputError, Refused, warn
@@ -22,11 +22,12 @@ from rstloop.workbench.timing import (
 from rstloop.workbench.tune.excitation import excite
 from rstloop.workbench.tune.modelling import MotorModel, model_motor
 from rstloop.workbench.tune.motion import suggested_motion
-from rstloop.workbench.tune.papers import describe, save_model, save_report
+from rstloop.workbench.tune.papers import describe, describe_trial, save_model, save_report
 from rstloop.workbench.tune.probing import BLIND_SECONDS, Probe, probe
 from rstloop.workbench.tune.proving import Progress, Prover
 from rstloop.workbench.tune.result import Tuned
 from rstloop.workbench.tune.stiction import with_stiction
+from rstloop.workbench.tune.verification import LEAST_MARGIN, Verification
 
 _PROBE_PERIOD = 0.002
 _LONGEST_PERIOD = 0.1  # a shaft with next to no friction has a time constant without end
@@ -43,12 +44,14 @@ def tune(
     period: float | None = None,
     ripple: float = 0.05,
     lockstep: bool = False,
+    report: bool = True,
     progress: Progress = lambda _line: None,
 ) -> Tuned:
     """Move the motor, model it, design for it, and prove the design on it. It asks nobody first.
 
     The logs, the plant file and the report go into a new `folder`, which gets a number if that
     name is taken. One count of the sensor moves u by at most the share `ripple` of its range.
+    Without `report`, nothing is drawn, which saves a third of the time.
     `progress` is given a sentence for each finding.
     """
     rig = rig.axis()
@@ -60,30 +63,21 @@ def tune(
     bench = Bench(rig, lockstep, new_folder(Path(folder)))
     with trips_explained():
         found, motor = _measure(bench, link, progress)
-    save_model(motor, measure, bench.folder)
+    save_model(motor, measure, bench.folder, plot=report)
     if period and period > 2 * motor.time_constant:
         warn(
             "the period is over twice the motor's time constant.", "Leave it out for a faster loop."
         )
     timing = given or timing_near(_period_for(motor), link, rig, feedback=True)
-    proof = Prover(bench, link, found, motor, measure, progress).prove(timing, ripple)
+    proof = Prover(rig, bench, link, found, motor, measure, progress).prove(timing, ripple)
     design, trial = proof.design, proof.trial
     assert design.rst and trial.margin
-    progress(
-        f"  Steps both ways overshoot by {trial.overshoot:.0%} at most. The modulus margin "
-        f"measures {trial.margin.modulus_margin:.2f} ± {trial.margin.radius:.2f}."
-    )
-    if band := design.rst.friction.hold_band:
-        shown = f"{math.degrees(band):.2g}°" if rig.counts_per_rev else f"{band:.2g}"
-        progress(f"  Stiction may leave the shaft up to {shown} from a resting reference.")
-    if trial.creeps:
-        warn(
-            "the travel allowed only speeds at which friction jerks the shaft, so the trial's "
-            "steps prove little.",
-            "Its margin was measured all the same. Widen the travel if you can.",
-        )
+    progress(describe_trial(trial, design.rst, motor, rig))
+    for problem, remedy in _doubts(trial, motor, bench):
+        warn(problem, remedy)
     _warn_of_rigs_plant(design.rst, rig)
-    save_report(proof.check, trial.run, bench.folder)
+    if report:
+        save_report(proof.check, trial.run, bench.folder)
     seconds = bench.motor_time + _SURVEY_SECONDS
     return Tuned(
         design.rst,
@@ -94,6 +88,7 @@ def tune(
         seconds,
         bench.folder,
         measured_margin=trial.margin.modulus_margin,
+        measured_margin_radius=trial.margin.radius,
         motion=suggested_motion(motor, rig, bench.reach, design.rst.period),
     )
 
@@ -142,6 +137,29 @@ def _measure(bench: Bench, link: LinkSurvey, progress: Progress) -> tuple[Probe,
 def _period_for(motor: MotorModel) -> float:
     wish = min(_SHORTER * motor.time_constant / SAMPLES_A_TIME_CONSTANT, _LONGEST_PERIOD)
     return min(wish, _RADIANS_A_PERIOD / motor.resonance) if motor.resonance else wish
+
+
+def _doubts(trial: Verification, motor: MotorModel, bench: Bench) -> Iterator[tuple[str, str]]:
+    """What a trial that was passed still leaves open, each with its remedy."""
+    assert trial.margin
+    if trial.margin.modulus_margin < max(trial.margin.radius, LEAST_MARGIN):
+        yield (
+            "the trial could not confirm the modulus margin, so that figure rests on the model.",
+            "The sensor is too coarse for so brief a measurement, or the motor coasts.\n"
+            "`rstloop measure --controller` measures for longer.",
+        )
+    if trial.creeps:
+        yield (
+            "the travel allowed only speeds at which friction jerks the shaft, so the trial's "
+            "steps prove little.",
+            "Widen the travel if you can.",
+        )
+    if motor.losses.has_gravity and motor.opposition > abs(bench.reach):
+        yield (
+            f"the drive cannot lift the arm to the level, which would take a u of "
+            f"{motor.opposition:.3g}.",
+            "Keep the arm near where it was tuned, lighten it, or widen u_limits.",
+        )
 
 
 def _warn_of_rigs_plant(rst: RST, rig: Rig) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from rstloop.design.analysis.check import Check, check
 from rstloop.design.problem.design import Design
 from rstloop.errors import Tripped
+from rstloop.rig import Rig
 from rstloop.rst import RST
 from rstloop.units import Measure
 from rstloop.workbench.experiment import Bench
@@ -16,14 +17,15 @@ from rstloop.workbench.tune.modelling import MotorModel
 from rstloop.workbench.tune.probing import Probe
 from rstloop.workbench.tune.rehearsal import MOST_OVERSHOOT, rehearse, with_command_lag
 from rstloop.workbench.tune.result import NotTuned
-from rstloop.workbench.tune.stiction import compensated
-from rstloop.workbench.tune.verification import Cure, Verification, Verifier
+from rstloop.workbench.tune.stiction import compensated, with_band
+from rstloop.workbench.tune.verification import Cure, Objection, Verification, Verifier
 
 TRIES = 4
 _NEGLIGIBLE = 0.015  # an overshoot that is not worth a longer lag
 # Over the crossover. Whether a step down ends while the motor coasts goes by its size and by the
 # counts, so the few steps of a rehearsal cannot show that it never does.
 _LAG_FOR_A_BRIDGE = 5.0
+_BAND_OVER_STRAY = 1.25
 _MOST_LAGS = 6  # each twice as long as the last
 
 Progress = Callable[[str], object]
@@ -38,6 +40,7 @@ class Proof:
 
 @dataclass(frozen=True, eq=False)
 class Prover:
+    rig: Rig  # the user's, with any [motion], which that of the bench lacks
     bench: Bench
     link: LinkSurvey
     found: Probe
@@ -48,13 +51,19 @@ class Prover:
     def prove(self, timing: Timing, ripple: float) -> Proof:
         bench, motor, say = self.bench, self.motor, self.progress
         uncertainty, design, lag = motor.linear.uncertainty, None, 0.0
+        objection: Objection | None = None
         for attempt in range(1, TRIES + 1):
             if design is None:
                 say(f"Designing for {timing}...")
-                design = design_for(motor, bench.rig, self.measure, timing, uncertainty, ripple)
+                try:
+                    design = design_for(motor, bench.rig, self.measure, timing, uncertainty, ripple)
+                except NotTuned:
+                    if objection is None:
+                        raise
+                    break  # nothing gentler exists, and what went wrong on the motor says more
                 assert design.rst
                 checked = self._check(design)
-                rst = compensated(design.rst, checked, motor, bench)
+                rst = compensated(design.rst, checked, motor, self.rig, bench.position)
                 say(f"  {' '.join(design.notes)}")
             trial = self._rehearsed(rst, Verifier(bench, self.found, motor, checked, lag))
             lag = trial.command_lag
@@ -72,17 +81,18 @@ class Prover:
                 say("  Commands came late: allowing them more time.")
                 timing, design = with_slack(timing, self.link), None
                 continue
-            if outcome.objection is None:
+            if (objection := outcome.objection) is None:
                 return Proof(final, self._check(final) if lag else checked, outcome)
-            say(f"  It does not behave as predicted: {outcome.objection.text}. Backing off.")
-            if outcome.objection.cure is Cure.SLOWER_COMMAND:
+            say(f"  It does not behave as predicted: {objection.text}. Backing off.")
+            if objection.cure is Cure.SLOWER_COMMAND:
                 lag = _longer(_longer(lag, checked), checked)
+            elif objection.cure is Cure.WIDER_BAND:
+                rst = with_band(rst, _BAND_OVER_STRAY * objection.stray)
             else:
                 (uncertainty, ripple), design, lag = backed_off(motor, checked), None, 0.0
-        assert outcome.objection
+        assert objection
         raise NotTuned(
-            f"none of {TRIES} ever gentler controllers behaved as predicted: "
-            f"{outcome.objection.text}.",
+            f"no controller behaved as predicted, not even the gentlest: {objection.text}.",
             "Backlash, a soft coupling, heavy stiction or a changing load can do this.\n"
             f"`rstloop report` shows each trial's log in {bench.folder}, and the plant file is "
             "there.",

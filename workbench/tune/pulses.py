@@ -91,7 +91,8 @@ class Pulser:
             self._wait_for_rest()
             rows = self._loop.as_run().rows[first:].view(np.recarray)
         moved = way * (rows.position - rows.position[0]) / self.resolution
-        swing, fit = float(max(moved.max(), moved.min(), key=abs)), None
+        # A load behind a belt rings about its stop, and so goes a little astray after any push.
+        swing, fit = float(moved.min() if moved.min() < -2 * moved.max() else moved.max()), None
         if swing > _MOVED:
             begun = int(np.argmax(rows.u_applied != 0))
             fit = _prompt_lag(

@@ -31,4 +31,5 @@ class Tuned:
     motor_time: float  # seconds for which the output was armed
     folder: Path  # of the logs, the plant file and the report
     measured_margin: float = math.nan  # the modulus margin, as the trial found it
+    measured_margin_radius: float = math.nan  # by which that may be off
     motion: MotionSettings | None = None  # limits for the rig's [motion] that leave u to spare

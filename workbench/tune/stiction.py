@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from rstloop.algebra.poly import Floats
 from rstloop.design.analysis.check import Check
 from rstloop.files.controller import Friction
 from rstloop.hil_tests.in_process import simulate
@@ -18,19 +19,21 @@ from rstloop.workbench.tune.probing import BLIND_SECONDS, Probe
 
 _HALVINGS = 5
 _GLANCE, _MOST_GLANCES = 0.04, 8  # seconds
-_USUAL = 1.6  # stiction over Coulomb friction, where it cannot be measured
 _TRUSTED = 0.95  # of the dead zone. Making up for too much would make the loop buzz.
 _STEPS = (1.7, -4.3, 2.2, -9.6, 25.1)  # in hold bands
-_HOLD_TICKS = 500
+_WATCHED_TICKS = 250  # at the end of each step
 _WIDER, _BANDS = 1.5, (-3.0, 3.0)  # the ratio of the bands that are tried, and its powers
 _FEW_COUNTS = 3  # a narrower band gains nothing
 _SPARE = 1.25
+_WIDE = math.radians(0.7)  # a band that is worth a boost
+_BOOST, _BOOST_GAIN = 0.65, 1.4  # of the Coulomb friction; and how much narrower the band must get
 
 
 def with_stiction(bench: Bench, motor: MotorModel, found: Probe, timing: Timing) -> MotorModel:
     """Bisect for the least pulse that moves the resting shaft. All are weaker than a proven one."""
-    if found.way or motor.heaviest_load > motor.coulomb_friction / 4:  # it cannot be let go of
-        return replace(motor, stiction=_USUAL * motor.coulomb_friction)
+    is_pulled = found.way or motor.heaviest_load > motor.coulomb_friction / 4
+    if is_pulled or not bench.is_two_way:
+        return motor
     gentle = min(found.pulses, key=lambda pulse: abs(pulse.level))
     sliding = motor.dead_zone + motor.coulomb_friction
     sticks, moves = sliding, min(sliding + 2 * motor.coulomb_friction, abs(gentle.level))
@@ -53,7 +56,7 @@ def with_stiction(bench: Bench, motor: MotorModel, found: Probe, timing: Timing)
             before, place = place, _resting_place(bench, loop, motor, seconds)
             has_moved = abs(place - before) > 1.5 * motor.resolution
             sticks, moves = (sticks, level) if has_moved else (level, moves)
-    return replace(motor, stiction=float(f"{moves - motor.dead_zone:.3g}"))
+    return replace(motor, measured_stiction=float(f"{moves - motor.dead_zone:.3g}"))
 
 
 def _resting_place(bench: Bench, loop: Loop, motor: MotorModel, pulse: float) -> float:
@@ -67,33 +70,58 @@ def _resting_place(bench: Bench, loop: Loop, motor: MotorModel, pulse: float) ->
     return place
 
 
-def compensated(rst: RST, checked: Check, motor: MotorModel, bench: Bench) -> RST:
-    """With the [friction] that suits this motor and this set."""
-    dead_zone = float(f"{_TRUSTED * motor.dead_zone:.3g}")
-    friction = Friction(dead_zone=dead_zone, coulomb=motor.coulomb_friction)
-    if rst.measure == "position" and motor.coulomb_friction and checked.steps:
-        # Breaking free is a load step of the excess, and the band must catch the jump it causes.
-        jump = (motor.stiction - motor.coulomb_friction) * abs(checked.steps.load_peak)
-        safe = max(jump + motor.resolution / 2, motor.resolution)
-        bands = safe * _WIDER ** np.arange(*_BANDS)
-        bands = bands[bands >= min(safe, _FEW_COUNTS * motor.resolution)]
-        sets = (rst.replace(friction=friction.replace(hold_band=x)) for x in bands.tolist())
-        calm = (x for x in sets if not _hunts(x, motor, bench.rig, bench.position))
-        band = next((x.friction.hold_band for x in calm), safe)
-        friction = friction.replace(hold_band=float(f"{_SPARE * band:.3g}"))
-    return rst.replace(friction=friction)
+def compensated(rst: RST, checked: Check, motor: MotorModel, rig: Rig, start: float) -> RST:
+    """With the [friction] that suits this motor and this set.
+
+    A soft loop needs a wide band. Treating a part of the friction as a dead zone narrows it. But
+    that boost also acts while the shaft brakes, which a planned move then follows less closely.
+    """
+    dead_zone, coulomb = _TRUSTED * motor.dead_zone, motor.coulomb_friction
+
+    def with_boost(boost: float) -> RST:
+        friction = Friction(dead_zone=_short(dead_zone + boost), coulomb=_short(coulomb - boost))
+        return rst.replace(friction=friction)
+
+    plain = with_boost(0.0)
+    if rst.measure == "speed" or not coulomb or not checked.steps:
+        return plain
+    # Breaking free is a load step of the excess, and the band must catch the jump it causes.
+    jump = (motor.stiction - coulomb) * abs(checked.steps.load_peak)
+    safe = max(jump + motor.resolution / 2, motor.resolution)
+    bands = safe * _WIDER ** np.arange(*_BANDS)
+    bands = bands[bands >= min(safe, _FEW_COUNTS * motor.resolution)]
+
+    def calm(rst: RST, bands: Floats) -> RST | None:
+        for band in bands.tolist():
+            if not _hunts(with_band(rst, band), motor, rig, start):
+                return with_band(rst, _SPARE * band)
+        return None
+
+    plain = calm(plain, bands) or with_band(plain, _SPARE * safe)
+    band = plain.friction.hold_band
+    if rig.motion or not rig.counts_per_rev or band < _WIDE:
+        return plain
+    return calm(with_boost(_BOOST * coulomb), bands[_SPARE * bands < band / _BOOST_GAIN]) or plain
+
+
+def with_band(rst: RST, band: float) -> RST:
+    return rst.replace(friction=rst.friction.replace(hold_band=_short(band)))
+
+
+def _short(value: float) -> float:
+    return float(f"{value:.3g}")
 
 
 def _hunts(rst: RST, motor: MotorModel, rig: Rig, start: float) -> bool:
     """Whether the modelled shaft is still moving long after any of a few small steps.
 
     A load behind a belt rings on after the motor has stuck, which no band can stop. So that one
-    need only keep near the band.
+    gets longer to settle, and need only keep near the band.
     """
-    band = rst.friction.hold_band
-    reference = start + np.repeat(_STEPS, _HOLD_TICKS) * band
+    band, hold = rst.friction.hold_band, _WATCHED_TICKS * (3 if motor.resonance else 2)
+    reference = start + np.repeat(_STEPS, hold) * band
     run = simulate(rst, motor.twin(rig, start), reference, len(reference) * rst.period)
-    late = (run.y - reference).reshape(len(_STEPS), -1)[:, -_HOLD_TICKS // 2 :]
+    late = (run.y - reference).reshape(len(_STEPS), -1)[:, -_WATCHED_TICKS:]
     if motor.resonance:
         return bool(np.abs(late).max() > _SPARE * band + motor.resolution)
     return bool(np.ptp(late, axis=1).max() > rig.count_size / 2 + 8 * motor.noise)

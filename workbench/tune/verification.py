@@ -17,25 +17,29 @@ from rstloop.workbench.measure.margin import MeasuredMargin, measure_margin
 from rstloop.workbench.tune.modelling import MotorModel
 from rstloop.workbench.tune.probing import Probe
 from rstloop.workbench.tune.rehearsal import MOST_OVERSHOOT, rehearse
+from rstloop.workbench.tune.result import NotTuned
 from rstloop.workbench.tune.span import Span, ramp
 from rstloop.workbench.tune.steps import Steps
 
 _MOST_MISMATCH = 0.25  # of the size of the predicted response
 _MOST_MISS = 0.03  # of a step
-_LEAST_MARGIN = 0.4  # below this a measured margin is no longer the designed one
+LEAST_MARGIN = 0.4  # below this a measured margin is no longer the designed one
 _MOST_BENEFIT = 0.08  # of the doubt: a poor measurement must not excuse a poor margin
 _CRUISE, _CREEP = 0.35, 0.2  # of the top speed: while measuring, and on the way to a position
+_REST, _DITHER = 2.0, 2.5  # seconds for which a position is held; counts that are no hunting
 _LOOP_FAULTS = ("stall", "reversed", "oscillation", "overspeed", "travel")  # a bad loop's trips
 
 
 class Cure(Enum):
     GENTLER_FEEDBACK = auto()
     SLOWER_COMMAND = auto()
+    WIDER_BAND = auto()
 
 
 class Objection(NamedTuple):
     text: str
     cure: Cure = Cure.GENTLER_FEEDBACK
+    stray: float = 0.0  # how far a hunting shaft went from its reference
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,7 +76,7 @@ class Verifier:
                 steps = self.steps(home)
                 self._go_to(loop, sum(self.span(home)) / 2 if self.found.way else home, steps)
                 rows = bench.follow(loop, steps.reference)
-                objection = _of_motion(steps, rows, rst)
+                objection = _of_motion(steps, rows, rst) or self._of_rest(loop)
                 if not objection:
                     margin = self._margin(loop, steps)
                 if self.found.way:
@@ -95,6 +99,18 @@ class Verifier:
             path = np.diff(path, append=place) / period
         bench.follow(loop, path)
 
+    def _of_rest(self, loop: Loop) -> Objection | None:
+        """Backlash, or friction that the model lacks, can take longer to hunt than a step lasts."""
+        if loop.rst.measure == "speed":
+            return None
+        rows, dither = self.bench.idle(loop, _REST), _DITHER * self.motor.resolution
+        error = rows.position - rows.uc
+        up, down = ((x - np.minimum.accumulate(x)).max() for x in (error, -error))
+        stray = float(np.abs(error[len(error) // 4 :]).max())
+        if min(up, down) > dither and stray > loop.rst.friction.hold_band + dither:
+            return Objection("the shaft hunts about a resting reference", Cure.WIDER_BAND, stray)
+        return None
+
     def _margin(self, loop: Loop, steps: Steps) -> MeasuredMargin:
         """While turning, if the shaft can, since friction is then only a steady load."""
         bench, motor, speed = self.bench, self.motor, 0.0
@@ -102,7 +118,15 @@ class Verifier:
             speed = _CRUISE * min(motor.top_speed(bench.reach), bench.rig.guards.speed_limit)
             speed = math.copysign(speed, bench.reach * motor.linear.gain)
         noise = max(motor.noise, bench.rig.count_size / math.sqrt(12))
-        return measure_margin(bench, loop, self.checked.loop, speed, noise, motor.net_input)
+        try:
+            return measure_margin(bench, loop, self.checked.loop, speed, noise, motor.net_input)
+        except Tripped as trip:
+            if not speed or trip.reason != "stall":
+                raise
+        raise NotTuned(
+            "the shaft made its steps, but was blocked when it had to keep turning.",
+            "If the machine has end stops, give a travel inside them under the rig's [guards].",
+        )
 
     def _of_prediction(self, steps: Steps, rows: Rows, rst: RST) -> Objection | None:
         """A loop on the edge shows it in u, late in each step, well before it shows in y."""
@@ -128,10 +152,10 @@ def _of_motion(steps: Steps, rows: Rows, rst: RST) -> Objection | None:
 
 def _of_margin(margin: MeasuredMargin | None) -> Objection | None:
     assert margin
-    if margin.at_most < _LEAST_MARGIN:
+    if margin.at_most < LEAST_MARGIN:
         return Objection(
             f"its modulus margin measures under {margin.at_most:.2f}, at {margin.rad_s:.3g} rad/s"
         )
-    if margin.modulus_margin + min(margin.radius / 2, _MOST_BENEFIT) < _LEAST_MARGIN:
+    if margin.modulus_margin + min(margin.radius / 2, _MOST_BENEFIT) < LEAST_MARGIN:
         return Objection(f"its modulus margin measures {margin.modulus_margin:.2f}")
     return None
