@@ -15,8 +15,6 @@ class Result:
     what: str
     ours: str
     peer: str = ""
-    target: str = ""
-    met: bool | None = None  # None where there is only something to report
 
 
 def in_parallel(work: Callable[..., Any], *arguments: Iterable[Any]) -> Iterator[Any]:

@@ -1,6 +1,6 @@
 """What a program can lean on: names, arguments, flags, routes and JSON keys.
 
-At each release, `python tests/surface.py > tests/released/VERSION.json` records them.
+At each release, `python tests/surface.py` records them in tests/released/, under the new version.
 """
 
 import importlib
@@ -9,6 +9,7 @@ import json
 import re
 import subprocess
 import tempfile
+import tomllib
 from pathlib import Path
 from urllib.request import Request, urlopen
 
@@ -17,9 +18,15 @@ from helpers import RSTLOOP, background, until
 
 from rstloop.cli.main import rstloop
 
+ROOT = Path(__file__).parents[1]
 PACKAGES = ["", ".design", ".design.analysis", ".design.identification", ".runtime", ".hil_tests"]
 PACKAGES += [".workbench.measure", ".workbench.report", ".workbench.tune"]
-HOOKS = ("law", "default_period")  # between a designer and its base class, in no manual
+HOOKS = (
+    "law",
+    "default_period",
+    "posed",
+    "solve",
+)  # between a designer and its base class, in no manual
 JSON_COMMANDS = [
     "list",
     "demo --lockstep",
@@ -33,6 +40,9 @@ JSON_COMMANDS = [
     "doctor --rig sim --lockstep",
     "tune --rig gearmotor --measure speed --period 0.02 --lockstep --yes -o tuned.toml",
     "check absent",
+    "measure --rig sim --controller speed --speed 100 --cycle 1 --lockstep --yes -o loop.csv",
+    "simulate --rig robot --reference left=3 --reference right=-3 --duration 0.5",
+    "export position --rig sim -o position.h",
 ]
 
 
@@ -76,6 +86,23 @@ def _members(cls):
         if not name.startswith("_") and name not in HOOKS:
             member = getattr(cls, name, None)
             yield name, arguments(member) if inspect.isroutine(member) else []
+
+
+def promised(found):
+    """Those names that the manual mentions, or that an earlier release had."""
+    pages = [page for page in ROOT.glob("docs/*.md") if page.stem != "architecture"]
+    code = re.findall(r"```.*?```|`[^`]+`", "".join(map(Path.read_text, pages)), re.DOTALL)
+    words = set(re.findall(r"\w+", " ".join(code)))
+    earlier = {name for release in releases() for name in release["names"]}
+    return {
+        name: given
+        for name, given in found.items()
+        if name in earlier or name.rpartition(".")[2] in words
+    }
+
+
+def releases():
+    return [json.loads(file.read_text()) for file in ROOT.glob("tests/released/*.json")]
 
 
 def flags():
@@ -141,7 +168,7 @@ def live_keys(folder):
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as scratch:
-        parts = {"names": names(), "flags": flags()}
+        parts = {"names": promised(names()), "flags": flags()}
         parts |= {"printed": printed_keys(Path(scratch)), "live": live_keys(Path(scratch))}
     tables = (
         f'"{part}": {{\n'
@@ -152,4 +179,6 @@ if __name__ == "__main__":
         + "\n}"
         for part, table in parts.items()
     )
-    print("{" + ",\n".join(tables) + "}")
+    version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
+    with open(ROOT / f"tests/released/{version}.json", "x") as file:
+        print("{" + ",\n".join(tables) + "}", file=file)

@@ -1,12 +1,9 @@
 """A program written against a release keeps working: nothing in `released/` is ever taken away."""
 
-import json
-from pathlib import Path
-
 import pytest
 import surface
 
-RELEASES = [json.loads(file.read_text()) for file in Path(__file__).parent.glob("released/*.json")]
+RELEASES = surface.releases()
 
 
 def lost(part, now):
