@@ -82,3 +82,8 @@ class AxisControls(MoveControls):
 
 class Axis(AxisControls, CheckedAttributes):
     """One of `loop.axes`."""
+
+
+def sets_so_far(controls: AxisControls) -> tuple[list[RST], tuple[float, ...]]:
+    """The sets that have been in control of one axis, and when each swap began."""
+    return controls._axis.sets, controls._axis.swap_times

@@ -114,3 +114,17 @@ class MoveControls:
         if trip := self._loop.trip:
             raise trip
         return done
+
+
+def state_of_move(controls: MoveControls) -> str | None:
+    """How the move of one axis stands, in the words of a status. None if it plans no moves."""
+    axis = controls._axis
+    if not axis.is_planned:
+        return None
+    if controls.is_homing:
+        return "homing"
+    if axis.datum["must_home"] and not controls.is_homed:
+        return "not homed"
+    if controls._engine.is_barred(axis):
+        return "held at a limit"
+    return "there" if controls.is_there else "on its way"

@@ -16,8 +16,11 @@ from hypothesis import strategies as st
 from scoped import keep_sockets_in, patient, served, tripping_at_once
 
 from rstloop import configs
+from rstloop.design import load_controller
+from rstloop.files.controller import Friction
 from rstloop.hil_tests.traces import Traces
 from rstloop.runtime import Run
+from rstloop.simulation_settings import Fault
 from rstloop.workbench.remote.updates import Update, rows_kept
 from rstloop.workbench.scope import app, history, swapping
 from rstloop.workbench.scope.watcher import Watcher
@@ -289,6 +292,24 @@ def test_the_last_step_is_held_with_its_figures(scope):
         }
     )
     assert scope.post("hold", page="mine", axis="").json["rows"]["first"] < 500
+
+
+def test_a_move_that_ends_within_the_hold_band_has_arrived(scope, tmp_path):
+    """The shaft never leaves 0, and the plan takes 2·√(0.25/1) s to a target inside the band."""
+    rst = load_controller("gearmotor-position")
+    rst.replace(friction=Friction(hold_band=0.3)).save(tmp_path / "forgiving.toml")
+    rig = patient("gearmotor", motion={"speed": 8, "acceleration": 1}, guards={"stall_time": False})
+    rig = rig.replace(faults=(Fault(at=0, kind="stall"),))
+    options = {"reference": "step:0.25,at=0.5", "duration": 4, "lockstep": True}
+    with served(scope.socket, "forgiving.toml", rig, **options) as loop:
+        scope.has_all_of(loop)
+        assert loop.is_there
+
+    def held():
+        step = scope.news("stopped")["axes"][0]["step"]
+        return step and step["end"] >= 3 and step
+
+    assert until(held)["figures"]["arrival_time"] == pytest.approx(1, abs=0.1)
 
 
 def test_the_controllers_on_offer_fit_are_told_apart_and_are_up_to_date(scope, tmp_path):

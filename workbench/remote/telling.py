@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from rstloop.files.toml import format_toml
-from rstloop.runtime.axis import AxisControls
+from rstloop.runtime.axis import AxisControls, sets_so_far
 from rstloop.runtime.compiled.guards import QUANTUM
 from rstloop.runtime.loop import Loop
+from rstloop.runtime.moves import state_of_move
 from rstloop.workbench.remote.updates import rows_kept
 
 _SLACK = 2000  # rows that the loop may write between two looks at it
@@ -54,19 +55,9 @@ def _of_axis(axis: AxisControls, samples: int) -> dict[str, Any]:
         told["latest"] = dict(zip(row.dtype.names, row.tolist(), strict=True))
     if rig.motion:
         told |= {"is_there": axis.is_there, "is_homing": axis.is_homing, "is_homed": axis.is_homed}
-    if axis._axis.is_planned:
-        told["move"] = _state_of_move(axis)
+    if move := state_of_move(axis):
+        told["move"] = move
     return told
-
-
-def _state_of_move(axis: AxisControls) -> str:
-    if axis.is_homing:
-        return "homing"
-    if axis._axis.datum["must_home"] and not axis.is_homed:
-        return "not homed"
-    if axis._engine.is_barred(axis._axis):
-        return "held at a limit"
-    return "there" if axis.is_there else "on its way"
 
 
 class Updates:
@@ -109,7 +100,7 @@ class Updates:
 
     def _new_setup(self, period: float, since: float) -> dict[str, Any] | None:
         axes, rig = _axes_of(self._loop), self._loop.rig
-        swaps = [(len(each._axis.sets), len(each._axis.swap_times)) for each in axes.values()]
+        swaps = [(len(sets), len(times)) for sets, times in map(sets_so_far, axes.values())]
         if swaps == self._swaps:
             return None
         self._swaps = swaps
@@ -122,13 +113,14 @@ class Updates:
 
 def _setup_of(axis: AxisControls, since: float) -> dict[str, Any]:
     """With the sets that have been in control since that time, as the log's side file has them."""
-    rig, sets, times = axis.rig.axis(), axis._axis.sets, axis._axis.swap_times
+    rig, (sets, times) = axis.rig.axis(), sets_so_far(axis)
     rst, gone = sets[-1], min(bisect_left(times, since), len(sets) - 1)
+    tolerance = (rig.motion and rig.motion.position_tolerance) or QUANTUM * rig.count_size
     return {
         "sets": [format_toml({"name": each.name, **each.to_raw()}) for each in sets[gone:]],
         "swap_times": times[gone:],
         "count_size": rig.count_size,
-        "tolerance": (rig.motion and rig.motion.position_tolerance) or QUANTUM * rig.count_size,
+        "tolerance": tolerance + rst.friction.hold_band,  # as the loop judges an arrival
         "is_rotary": rig.counts_per_rev is not None,
         "is_in_volts": rig.supply_voltage is not None,
         "is_closed": bool(rst.S),
