@@ -6,12 +6,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from rstloop import RST, InputError
-from rstloop.files.log import COLUMNS, columns_with
+from rstloop import RST, InputError, Rig
+from rstloop.design import load_controller
+from rstloop.files.log import COLUMNS
 from rstloop.recordings.record import read_record
 from rstloop.recordings.reference import read_reference
 from rstloop.runtime import Run
 from rstloop.runtime.compiled.ring import ROW
+from rstloop.runtime.engine import Engine
 
 STORED = Path(__file__).parent / "1"
 HEADER, *CELLS = csv.reader((STORED / "run.csv").read_text().splitlines())
@@ -34,7 +36,15 @@ def log_with(tmp_path):
 
 
 def test_the_loop_fills_every_column_of_the_log():
-    assert columns_with("excitation").descr[1:] == [(name, ROW[name].str) for name in ROW.names]
+    assert COLUMNS.descr[1:] == [(name, ROW[name].str) for name in COLUMNS.names[1:]]
+
+
+def test_a_run_with_every_part_logs_all_that_the_loop_fills():
+    rig = Rig.load("gearmotor").replace(
+        motion={"speed": 8, "acceleration": 40}, homing={"speed": -3, "distance": 10}
+    )
+    engine = Engine(load_controller("gearmotor-position"), rig, excited=True)
+    assert engine.columns.names == ("t", *ROW.names)
 
 
 def test_a_missing_signal_is_unknown_and_a_missing_flag_is_off(log_with):
