@@ -104,7 +104,7 @@ def _close(
         raise InputError("the plant passes u straight to y.", "Set io_delay to 1 or more.")
     laws = np.zeros(2, EXECUTOR)
     load_law(laws[0], rst, u_limits)
-    load_law(laws[1], RST(sampled.a, [0], sampled.b.shifted(borrowed), rst.period, ao=[1]), None)
+    load_plant(laws[1], sampled.b.shifted(borrowed), sampled.a, rst.period)
 
     signals = np.zeros(np.size(uc), _SIGNALS)
     try:
@@ -130,6 +130,11 @@ def load_law(law: Record, rst: RST, u_limits: tuple[float, float] | None) -> Non
     for name, poly in (("r", rst.R), ("s", rst.S), ("t", rst.T), ("ao", rst.Ao)):
         taps[name] = _split(poly, len(taps))
     taps["owed"] = 0
+
+
+def load_plant(law: Record, b: Poly, a: Poly, period: float) -> None:
+    """Fill an `EXECUTOR` with the plant B/A: its uc is the plant's input, and its u the output."""
+    load_law(law, RST(a, [0], b, period, ao=[1]), None)
 
 
 def _split(poly: Poly, length: int) -> list[tuple[float, float]]:

@@ -10,7 +10,7 @@ from rstloop.rig import Rig
 from rstloop.rst import RST
 from rstloop.runtime.compiled.guards import QUANTUM
 from rstloop.runtime.compiled.jit import Record
-from rstloop.runtime.controller import load_law
+from rstloop.runtime.controller import load_plant
 from rstloop.vetting import rounding
 
 _FEWEST_STALL_TICKS = 4
@@ -87,8 +87,7 @@ def _add_plant(
 
     if a.degree < MAX_ORDER - 1:
         position = plant.measuring("position")
-        law = RST(position.a, [0], position.b / count_size, rst.period, ao=[1])
-        load_law(expected["model"], law, None)
+        load_plant(expected["model"], position.b / count_size, position.a, rst.period)
         expected["has_model"] = True
         # How far it swings at about the guard's own pace. One of the two is off any resonance.
         paces = (mp.expj(turn / max(expected["stall_ticks"], 1)) for turn in (2, 3))

@@ -22,7 +22,7 @@ _PACKAGES = (
     "On Raspberry Pi OS, Debian or Ubuntu: sudo apt install gcc libsimavr-dev libelf-dev "
     'arduino-builder arduino-core-avr gcc-avr avr-libc\nport = "sim" needs none of them.'
 )
-_TIMSK2, _TICK_INTERRUPT, _TCCR1A, _TCCR1B, _ICR1 = 0x70, 0b10, 0x80, 0x81, 0x86
+_TIMSK2, _TICK_INTERRUPT, _TCCR1A, _ICR1 = 0x70, 0b10, 0x80, 0x86
 _TOP = _ICR1 - _TCCR1A  # in any 16-bit timer
 _DIVIDERS = {1: 1, 2: 8, 3: 64, 4: 256}  # by a timer's clock select
 _CLEAR_ON_MATCH, _SMALL_TIMERS_TOP = 0b10, 255

@@ -65,8 +65,8 @@ class Prover:
                 checked = self._check(design)
                 rst = compensated(design.rst, checked, motor, self.rig, bench.position)
                 say(f"  {' '.join(design.notes)}")
-            trial = self._rehearsed(rst, Verifier(bench, self.found, motor, checked, lag))
-            lag = trial.command_lag
+            verifier = self._rehearsed(rst, Verifier(bench, self.found, motor, checked, lag))
+            lag = verifier.command_lag
             say(
                 f"  A lag of {lag:.2g} s on the reference keeps it from overshooting.\n" * bool(lag)
                 + "Running it..."
@@ -74,15 +74,15 @@ class Prover:
             final = replace(design, rst=with_command_lag(rst, lag))
             assert final.rst
             try:
-                outcome = trial.run(final.rst, f"trial-{attempt}")
+                trial = verifier.run(final.rst, f"trial-{attempt}")
             except Tripped as trip:
                 if trip.reason != "late" or attempt == TRIES:
                     raise
                 say("  Commands came late: allowing them more time.")
                 timing, design = with_slack(timing, self.link), None
                 continue
-            if (objection := outcome.objection) is None:
-                return Proof(final, self._check(final) if lag else checked, outcome)
+            if (objection := trial.objection) is None:
+                return Proof(final, self._check(final) if lag else checked, trial)
             say(f"  It does not behave as predicted: {objection.text}. Backing off.")
             if objection.cure is Cure.SLOWER_COMMAND:
                 lag = _longer(_longer(lag, checked), checked)
@@ -102,23 +102,25 @@ class Prover:
         """By what was measured, whatever plant the rig's file has."""
         return check(design, rig=self.bench.rig.replace(plant=None))
 
-    def _rehearsed(self, rst: RST, trial: Verifier) -> Verifier:
+    def _rehearsed(self, rst: RST, verifier: Verifier) -> Verifier:
         """With the least lag on the command that leaves the model half of the allowed overshoot."""
         bench, tried = self.bench, []
         if self.measure == "speed" and self.motor.losses.bridge:
-            least = _LAG_FOR_A_BRIDGE / trial.checked.margins.crossover_rad_s
-            trial = replace(trial, command_lag=max(trial.command_lag, least))
+            least = _LAG_FOR_A_BRIDGE / verifier.checked.margins.crossover_rad_s
+            verifier = replace(verifier, command_lag=max(verifier.command_lag, least))
         for _ in range(_MOST_LAGS):
-            steps = trial.steps(bench.position)
+            steps = verifier.steps(bench.position)
             start = steps.levels[0] if self.measure == "position" else bench.position
-            lagged = with_command_lag(rst, trial.command_lag)
+            lagged = with_command_lag(rst, verifier.command_lag)
             rows = rehearse(lagged, self.motor, bench.rig, steps, start)
-            tried.append((steps.exact_overshoot(rows, rst.friction.hold_band), trial))
+            tried.append((steps.exact_overshoot(rows, rst.friction.hold_band), verifier))
             if tried[-1][0] < MOST_OVERSHOOT[self.measure] / 2:
                 break
-            trial = replace(trial, command_lag=_longer(trial.command_lag, trial.checked))
+            verifier = replace(
+                verifier, command_lag=_longer(verifier.command_lag, verifier.checked)
+            )
         least = min(overshoot for overshoot, _ in tried)
-        return next(trial for overshoot, trial in tried if overshoot <= least + _NEGLIGIBLE)
+        return next(verifier for overshoot, verifier in tried if overshoot <= least + _NEGLIGIBLE)
 
 
 def _longer(lag: float, checked: Check) -> float:

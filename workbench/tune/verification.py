@@ -27,7 +27,7 @@ LEAST_MARGIN = 0.4  # below this a measured margin is no longer the designed one
 _MOST_BENEFIT = 0.08  # of the doubt: a poor measurement must not excuse a poor margin
 _CRUISE, _CREEP = 0.35, 0.2  # of the top speed: while measuring, and on the way to a position
 _REST, _DITHER = 2.0, 2.5  # seconds for which a position is held; counts that are no hunting
-_LOOP_FAULTS = ("stall", "reversed", "oscillation", "overspeed", "travel")  # a bad loop's trips
+_TRIPS_OF_A_BAD_LOOP = ("stall", "reversed", "oscillation", "overspeed", "travel")
 
 
 class Cure(Enum):
@@ -82,7 +82,7 @@ class Verifier:
                 if self.found.way:
                     self._go_to(loop, home, steps)
             except Tripped as trip:
-                if trip.reason not in _LOOP_FAULTS:
+                if trip.reason not in _TRIPS_OF_A_BAD_LOOP:
                     raise
                 return Verification(loop.as_run(), Objection(f"the {trip.reason} guard tripped"))
         objection = objection or self._of_prediction(steps, rows, rst) or _of_margin(margin)

@@ -9,9 +9,8 @@ from typing import TypeAlias
 
 from rstloop.design.problem.bounds import Bound
 
-IsEnough: TypeAlias = Callable[
-    [list[Bound], float], bool
-]  # whether easing by this factor is enough
+# Whether easing these bounds by this factor is enough.
+IsEnough: TypeAlias = Callable[[list[Bound], float], bool]
 
 _FACTORS = (1.04, 1.08, 1.13, 1.2, 1.3, 1.45, 1.65, 2, 2.5, 3.3, 5, 8, 15, 40, 200)
 _MOST_ALONE = 3

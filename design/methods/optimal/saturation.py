@@ -12,10 +12,10 @@ If even that overshoots, others are tried about it.
 
 from __future__ import annotations
 
+import itertools
 import math
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import product as combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -83,7 +83,7 @@ class Saturation:
         lead = self.following.lead * shared.sum()
         keeping_lead = lead * (np.eye(len(t))[:, :-1] - last[:, None])
         candidates = []
-        for corner, reach in combinations(_CORNERS, _REACHES):
+        for corner, reach in itertools.product(_CORNERS, _REACHES):
             corner, reach = corner * self._crossover, min(reach * self._crossover, math.pi)
             on_u = self.following.gain_near(reach) * math.hypot(1, reach / corner)
             rows = np.r_[root * np.hypot(1, change / corner) * y, root * on_u * u]
