@@ -21,12 +21,8 @@ from rstloop.cli.main import rstloop
 ROOT = Path(__file__).parents[1]
 PACKAGES = ["", ".design", ".design.analysis", ".design.identification", ".runtime", ".hil_tests"]
 PACKAGES += [".workbench.measure", ".workbench.report", ".workbench.tune"]
-HOOKS = (
-    "law",
-    "default_period",
-    "posed",
-    "solve",
-)  # between a designer and its base class, in no manual
+# These pass between a designer and its base class, and are in no manual.
+HOOKS = ("law", "default_period", "posed", "solve")
 JSON_COMMANDS = [
     "list",
     "demo --lockstep",
@@ -180,5 +176,5 @@ if __name__ == "__main__":
         for part, table in parts.items()
     )
     version = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["version"]
-    with open(ROOT / f"tests/released/{version}.json", "x") as file:
+    with (ROOT / f"tests/released/{version}.json").open("x") as file:
         print("{" + ",\n".join(tables) + "}", file=file)
