@@ -43,7 +43,7 @@ def u_from_one_count(rst, count):
 def test_with_no_other_bound_the_modulus_margin_stops_it(measure):
     design = fastest(MOTOR.plant(measure), None, 0.002, io_delay=1)
     assert 0.5 <= margins(design.rst).modulus_margin < 0.51
-    assert design.notes[0].endswith("stopped by a modulus margin of 0.5.")
+    assert "stopped by a modulus margin of 0.5" in design.notes[0]
     y = respond(design.rst, np.ones(300)).y
     assert y.max() < 1.05
     assert y[-1] == approx(1)

@@ -95,6 +95,15 @@ def test_a_motor_comes_near_the_least_error_of_any_linear_controller(measure, li
     assert_saturating_steps_settle(design, RIG, [2, 6] if measure == "speed" else [2, 10, 50, 300])
 
 
+def test_steps_of_every_size_settle_on_a_belt_with_its_sensor_on_the_motor():
+    """Its antiresonance is far below the crossover, and its best feedback has no calm observer."""
+    belt = np.array([76**-2, 2 * 0.09 / 76, 1])
+    plant = ContinuousPlant(20 * belt * [2.1, 1, 1], np.convolve([0.185, 1, 0], belt))
+    rig = Rig(u_limits=(-12, 12), counts_per_rev=4096)
+    design = Optimal(rig=rig).design(plant, 0.002, io_delay=1)
+    assert_saturating_steps_settle(design, rig, np.geomspace(2, 200, 30))
+
+
 def test_the_noise_bound_holds_for_white_rounding_errors():
     plant = MOTOR.plant("speed")
     rst = Optimal(rig=RIG, noise=0.004, order=3).design(plant, 0.002, io_delay=1).rst
@@ -232,27 +241,31 @@ def test_the_best_pi_is_that_of_a_plain_search():
     assert design.pid["kd"] == 0
 
 
+# A coarse sensor limits kp, and the best ki makes up for it by overshooting.
+COARSE, QUICK_LAG = Rig(u_limits=(-1, 1), counts_per_unit=10), ContinuousPlant([5], [1, 1])
+
+
 def test_gains_are_lowered_for_an_overshoot_that_no_weight_on_the_reference_can_undo():
-    b, a = held(LAG, 0.1)
+    b, a = held(QUICK_LAG, 0.02)
 
     def error(gains):
-        rst = RST([1, -1], [gains[0] + 0.1 * gains[1], -gains[0]], [0.1 * gains[1], 0], 0.1)
+        kp, ki = gains
+        rst = RST([1, -1], [kp + 0.02 * ki, -kp], [0.02 * ki, 0], 0.02)
         loop = Closed(rst, b, a)
-        faults = 0.3 - loop.margin, loop.step(b, rst.t).max() - 1.008
+        faults = loop.step(loop.a, rst.s).max() - 1, loop.step(b, rst.t).max() - 1.048
         return loop.error + 100 * max(*faults, 0)
 
-    best = optimize.minimize(error, [0.6, 0.7], method="Nelder-Mead", options={"xatol": 1e-3})
-    design = Optimal(margin=0.3, overshoot_percent=1, structure="pi", order=1).design(LAG, 0.1)
-    loop = Closed.of(design.rst, LAG)
-    assert loop.step(b, design.rst.t).max() <= 1.01 and "an overshoot of 1%" in design.notes[1]
+    best = optimize.minimize(error, [0.8, 2], method="Nelder-Mead", options={"xatol": 1e-3})
+    wishes = Optimal(structure="pi", order=1, rig=COARSE, overshoot_percent=5)
+    design = wishes.design(QUICK_LAG, 0.02)
+    loop = Closed.of(design.rst, QUICK_LAG)
+    assert loop.step(b, design.rst.t).max() <= 1.05 and "an overshoot of 5%" in design.notes[1]
     assert loop.error == approx(best.fun, rel=0.02)
 
 
 def test_gains_that_overshoot_by_far_say_so():
-    plant = ContinuousPlant([1], [1, 1])  # a coarse sensor limits kp, and ki makes up for it
-    rig = Rig(u_limits=(-1, 1), counts_per_unit=10)
-    design = Optimal(structure="pi", order=1, rig=rig).design(plant, 0.02)
-    loop = Closed.of(design.rst, plant)
+    design = Optimal(structure="pi", order=1, rig=COARSE).design(QUICK_LAG, 0.02)
+    loop = Closed.of(design.rst, QUICK_LAG)
     said = float(re.search(r"overshoots by (\d+)%", design.notes[0])[1])
     assert said == approx(100 * (loop.step(loop.b, design.rst.t).max() - 1), abs=0.6)
 

@@ -22,7 +22,7 @@ from rstloop.design.methods.optimal.task import PENALTY, Score, Task
 from rstloop.design.problem.spectra import product
 from rstloop.design.problem.transfer import Complexes
 
-DAMPING = 0.1  # the least, of the poles of a controller that is to be stable itself
+DAMPING = 0.09  # the least, of the poles of a controller that is to be stable itself
 
 _BOLD, _CAUTIOUS = (0.2, 25), (0.7, 40)  # a round's least Re(D/D₀), and its most iterations
 _MOST_ROUNDS = 30

@@ -8,6 +8,9 @@ So the candidates are the monic polynomials that make those two gains least, in 
 a polynomial is always stable, as a prediction filter is, and it takes up the loop's slowest and
 least damped poles. The one is chosen that does best in simulated steps of many sizes.
 If even that overshoots, others are tried about it.
+
+A limit cycle may be reached from only a few sizes of step. So the describing function is asked too:
+it predicts one wherever the phase of a·Ao/D passes 180°.
 """
 
 from __future__ import annotations
@@ -21,17 +24,18 @@ from typing import NamedTuple
 import numpy as np
 
 from rstloop.algebra.poly import Floats
-from rstloop.design.methods.optimal.bilinear import least_damping
+from rstloop.design.methods.optimal.bilinear import least_damping, value
 from rstloop.design.methods.optimal.fit import LeastSquares
 from rstloop.design.methods.optimal.following import Following
 from rstloop.design.problem.spectra import product, shares_of, step_map
 
 CALM = 0.1  # an overshoot that needs no gentler command response
 
-_STRIDE = 0.2  # of the simulation, in radians of the crossover
-_STRIDES = 400
-_SLOWEST_MOVE = 15  # the largest step takes about this many radians of the crossover, at full drive
-_SIZES = np.geomspace(0.8, 0.008, 10)  # of the steps, as shares of what the drive does in that time
+_STRIDE = 0.25  # of the simulation, in radians of the crossover
+_STRIDES = 600
+_SLOWEST_MOVE = 45  # the largest step takes about this many radians of the crossover, at full drive
+_SIZES = np.geomspace(0.8, 0.003, 12)  # of the steps, as shares of what the drive does in that time
+_PHASES = np.radians([160, 180])  # of a·Ao/D, which count as no overshoot and as a calm one
 _CORNERS = (0.15, 0.4, 1.0, 3.0)  # above which y's speed counts, as multiples of the crossover
 _REACHES = (0.5, 1.5, 5.0)  # above which d counts for more than y does
 _SPREADS = (0.4, 0.4, 0.3, 0.3, 0.2, 0.2, 0.2, 0.1, 0.1, 0.1)  # of each round of tries
@@ -122,12 +126,21 @@ class Saturation:
         error = np.nan_to_num(error, nan=np.inf)
         stays = np.abs(error[..., -_STRIDES // 8 :]).max(axis=-1)
         overshoots = np.minimum(np.maximum(error.max(axis=-1), 3 * stays).max(axis=(1, 2)), 1e3)
+        overshoots = np.maximum(overshoots, self._cycling(candidates))
         areas = np.log(np.abs(error).sum(axis=-1) + 1).mean(axis=(1, 2))
         tried = (
             one._replace(overshoot=overshoot if least_damping(one.ao) > 0 else math.inf, error=area)
             for one, overshoot, area in zip(candidates, overshoots, areas, strict=True)
         )
         return min(tried, key=lambda one: one.rank)
+
+    def _cycling(self, candidates: list[Recovery]) -> Floats:
+        """How near each is to a limit cycle, on the scale of an overshoot."""
+        plants, loops = self.following.task.plants, self.following.loops
+        common = (plants.a / loops.d)[self._members] / value(candidates[0].shared, plants.theta)
+        gains = np.array([common * value(one.ao, plants.theta) for one in candidates])
+        phases = np.abs(np.unwrap(np.angle(gains[..., ::-1]))).max(axis=(1, 2))
+        return np.asarray(CALM * (phases - _PHASES[0]) / np.ptp(_PHASES))
 
     def _ends(self, y: Floats) -> Floats | float:
         """Where y should settle. With no integral action, that depends on the member."""

@@ -8,10 +8,13 @@ from rstloop.design.analysis.modes import growing_poles
 from rstloop.design.methods.optimal.finishing import Finished, Finisher, Unmet
 from rstloop.design.methods.optimal.gains import best_gains
 from rstloop.design.methods.optimal.ladder import Rung, ladder
+from rstloop.design.methods.optimal.saturation import CALM
 from rstloop.design.methods.optimal.task import Brief
 from rstloop.design.problem.bounds import Constraint
 
 _ORDER_COSTS = 0.01  # what one more order must gain in ln(cost), to be preferred
+_WILDNESS_COSTS = 3.0  # and an overshoot out of saturation, for each share of the step past CALM
+_MOST_FOR_CALM = 0.12
 
 
 def search(brief: Brief, most: int, finisher: Finisher, quick: bool = False) -> Finished | Unmet:
@@ -30,18 +33,22 @@ def search(brief: Brief, most: int, finisher: Finisher, quick: bool = False) -> 
 
 
 def _best(rungs: Iterable[Rung], finisher: Finisher) -> Finished | Unmet:
-    """Finishing may have to tighten a bound, at a cost, so the next best may win after all."""
+    """Finishing may tighten a bound, or find no calm observer, so the next best may still win."""
 
     def worth(rung: Rung) -> float:
         return rung.point.score.merit + _ORDER_COSTS * len(rung.point.free.r)
 
+    def finished_worth(found: Finished) -> float:
+        past = found.recovery.overshoot - CALM if found.recovery and finisher.may_slow else 0
+        return worth(found.rung) + min(max(_WILDNESS_COSTS * past, 0), _MOST_FOR_CALM)
+
     best, unmet = None, []
     for rung in sorted(rungs, key=lambda rung: (not rung.point.score.is_within, worth(rung))):
-        if best and worth(best.rung) < worth(rung) + _ORDER_COSTS:
+        if best and finished_worth(best) < worth(rung) + _ORDER_COSTS:
             break
         if isinstance(found := finisher.finished(rung), Unmet):
             unmet.append(found)
-        elif best is None or worth(found.rung) < worth(best.rung):
+        elif best is None or finished_worth(found) < finished_worth(best):
             best = found
     if not unmet:
         return best or Unmet([Constraint.STABILITY], None)
