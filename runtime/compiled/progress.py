@@ -20,6 +20,6 @@ class Progress(event.Listener):  # type: ignore[misc]
 
     def _tell(self, told: Any, deeper: int) -> None:
         function = told.data["dispatcher"].py_func
-        if function.__module__.startswith("rstloop."):
+        if (function.__module__ or "").startswith("rstloop."):
             self._depth += deeper
             _LOGGER.debug("%s", function.__name__, extra={"goes_on": self._depth > 0})
