@@ -14,8 +14,8 @@ STORED = Path(__file__).parents[1] / "formats/1"
 CONTROLLER = "designed.controller.toml"
 SIMULATE = f"simulate {CONTROLLER} --rig motor --duration 0.1"
 WRITERS = {
-    "design motor.design.toml -o": CONTROLLER,
-    "tune --rig motor --measure speed --lockstep --yes -o": CONTROLLER,
+    "design motor.design.toml -o": "*.controller.toml",
+    "tune --rig motor --measure speed --lockstep --yes -o": "*.controller.toml",
     "identify run.csv --no-plot -o": "fitted.plant.toml",
     "identify run.csv --plot": None,
     "test motor --junit": None,
@@ -53,7 +53,8 @@ def refusal(line):
 
 @pytest.mark.parametrize("line", WRITERS)
 def test_no_output_replaces_a_file_of_another_kind(folder, line):
-    for name in {file.name for file in folder.iterdir()} - {WRITERS[line]}:
+    own = {file.name for file in folder.glob(WRITERS[line] or "none")}
+    for name in {file.name for file in folder.iterdir()} - own:
         assert f"error: {name}: " in refusal(f"{line} {name}")
 
 

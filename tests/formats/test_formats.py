@@ -89,4 +89,4 @@ def test_an_optimal_design_keeps_its_response_and_its_bounds(folder, kind):
     rst, (plant, z) = design.rst, (design.plant, np.exp(0.01j * design.plant.omega))
     loop = plant.response / z * np.polyval(rst.s, z) / np.polyval(rst.r, z)
     assert abs(1 + loop).min() >= 0.6 and abs(loop / (1 + loop))[plant.omega > 150].max() <= 0.1
-    assert check(design).bounds.modulus_margin == 0.6
+    assert check(design).bounds.margin == 0.6

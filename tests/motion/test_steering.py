@@ -35,7 +35,7 @@ def test_a_blocked_shaft_is_never_there():
 
 
 def test_a_shaft_that_stands_is_not_at_a_slow_speed_and_one_that_turns_is():
-    blocked = GEARMOTOR.replace(faults=[{"at": 0, "kind": "stall"}], guards={"stall": False})
+    blocked = GEARMOTOR.replace(faults=[{"at": 0, "kind": "stall"}], guards={"stall_time": False})
     for rig in (blocked, GEARMOTOR):
         with Loop(SPEED, rig, lockstep=True, reference=0.1, duration=2) as loop:
             assert loop.wait_until_there() == (rig is GEARMOTOR)
@@ -45,7 +45,7 @@ def test_a_shaft_that_stands_is_not_at_a_slow_speed_and_one_that_turns_is():
 def test_at_the_end_of_the_travel_the_tolerance_still_counts_from_the_target(stuck_at):
     rig = GEARMOTOR.replace(
         motion={"tolerance": 0.2},
-        guards={"travel": [-1, 3], "stall": False},
+        guards={"travel": [-1, 3], "stall_time": False},
         simulation={"end_stops": (-9, stuck_at + 0.02)},
     )
     with Loop(POSITION, rig, lockstep=True, reference=3, duration=3) as loop:
