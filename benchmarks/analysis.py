@@ -10,7 +10,7 @@ import control
 import numpy as np
 from matplotlib.figure import Figure
 
-from benchmarks.harness import Result, best_time
+from benchmarks.harness import Result, best_time, best_times
 from rstloop import ContinuousPlant, Rig, RstloopWarning
 from rstloop.algebra.poly import mp
 from rstloop.design import Design, for_bandwidth, load_design
@@ -48,7 +48,7 @@ def _check_time(design: Design) -> Result:
             control.stability_margins(loop, returnall=True)
             control.step_info(control.feedback(loop))
 
-    ours, theirs = best_time(lambda: check(design)), best_time(peer)
+    ours, theirs = best_times(lambda: check(design), peer)
     return Result(
         "`check` of the position example",
         f"{1e3 * ours:.0f} ms",
@@ -115,7 +115,7 @@ def _long_report() -> Result:
                 axes.plot(t, values)
             figure.savefig(Path(folder, "peer.svg"))
 
-        ours, theirs = best_time(lambda: write_report(log, page), 1), best_time(peer, 1)
+        ours, theirs = best_times(lambda: write_report(log, page), peer, repeats=1)
         size = page.stat().st_size / 1e6
     return Result(
         "`report` of a log of a million rows",

@@ -1,15 +1,18 @@
 """One step of an order-5 set."""
 
 import timeit
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numba
 import numpy as np
 from simple_pid import PID
 
-from benchmarks.harness import Result, best_time
+from benchmarks.harness import Result, best_times
 from benchmarks.peers import library, order_five
 from rstloop.runtime import Controller, step
+
+_CALLS = 20_000
 
 
 @numba.njit
@@ -20,8 +23,8 @@ def _run_steps(state: np.ndarray, y: np.ndarray) -> float:
     return total
 
 
-def _call_ns(statement: str, **names: object) -> float:
-    return min(timeit.repeat(statement, globals=names, number=50_000, repeat=15)) / 50_000 * 1e9
+def _calls(statement: str, **names: object) -> Callable[[], float]:
+    return partial(timeit.Timer(statement, globals=names).timeit, _CALLS)
 
 
 def run() -> Iterator[Result]:
@@ -29,12 +32,13 @@ def run() -> Iterator[Result]:
     y = np.random.default_rng(0).normal(size=200_000)
     in_c = theirs.ctypes.data, y.ctypes.data, len(y)
     assert _run_steps(ours, y) == library().run_steps(*in_c), "they must do the same arithmetic"
-    compiled = best_time(lambda: _run_steps(ours, y), 25) / len(y) * 1e9
-    c = best_time(lambda: library().run_steps(*in_c), 25) / len(y) * 1e9
+    works = lambda: _run_steps(ours, y), lambda: library().run_steps(*in_c)
+    compiled, c = np.array(best_times(*works, repeats=100)) / len(y) * 1e9
 
     pid = PID(1, 0.1, 0.05, sample_time=None, output_limits=(-12, 12))
-    peer = _call_ns("pid(0.001, 0.001)", pid=pid)
-    call = _call_ns("c.step(0.0, 0.001)", c=Controller(order_five(), (-12, 12)))
+    ours_in_python = _calls("c.step(0.0, 0.001)", c=Controller(order_five(), (-12, 12)))
+    works = ours_in_python, _calls("pid(0.001, 0.001)", pid=pid)
+    call, peer = np.array(best_times(*works, repeats=100)) / _CALLS * 1e9
     in_c = f"C {c:.1f} ns: {compiled / c:.2f}×"
     yield Result("An order-5 step inside compiled code", f"{compiled:.1f} ns", in_c)
     in_python = f"simple-pid {peer:.0f} ns: {call / peer:.2f}×"

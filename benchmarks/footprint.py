@@ -12,11 +12,12 @@ from pathlib import Path
 import control
 import numpy as np
 
-from benchmarks.harness import Result, best_time
+from benchmarks.harness import Result, best_time, best_times
 from benchmarks.peers import with_everything
 from benchmarks.timing_device import armed, sample
 from rstloop import Rig
 from rstloop.design import load_controller
+from rstloop.firmware_bridge.simulator.child import simulated_port
 from rstloop.hil_tests import simulate
 
 FIRST_RELEASE = "eef4be5"
@@ -30,7 +31,8 @@ class Runner:
     def __init__(self, source: Path, folder: Path, axes: int = 1) -> None:
         self._source, self._axes = source, axes
         self._cache = Path(tempfile.mkdtemp(dir=folder))
-        self._files = [folder / "position.toml", "--rig", folder / f"{axes}.rig.toml"]
+        self._rig = folder / f"{axes}.rig.toml"
+        self._files = [folder / "position.toml", "--rig", self._rig]
 
     def _command(self, *more: object) -> list[object]:
         settings = f"PYTHONPATH={self._source}", f"NUMBA_CACHE_DIR={self._cache}"
@@ -45,11 +47,11 @@ class Runner:
             return time.perf_counter() - started
 
     def peak_mib(self) -> float:
-        flags = "--lockstep", "--duration", _SAMPLES * 0.002, "--log", os.devnull
-        command = list(map(str, self._command("--reference", "square:1,period=2", *flags)))
+        flags = "--reference", "square:1,period=2", "--duration", _SAMPLES * 0.002
         quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-        with subprocess.Popen(command, **quiet) as process:
-            peak = 0
+        with simulated_port(Rig.load(self._rig), lockstep=True) as port:
+            command = self._command("--port", port, "--log", os.devnull, *flags)
+            process, peak = subprocess.Popen(list(map(str, command)), **quiet), 0
             while process.poll() is None:  # a child's own figure would include its parent's
                 status = Path(f"/proc/{process.pid}/status").read_text().partition("VmHWM:")[2]
                 peak = int(status.split()[0]) if status else peak
@@ -96,15 +98,11 @@ def _simulating() -> Result:
         control.tf(*([float(c) for c in p] for p in (numerator, denominator)), rst.period)
     )
     t = np.arange(count) * rst.period
-    ours = theirs = np.inf
-    for _ in range(7):
-        ours = min(
-            ours, best_time(lambda: simulate(rst, rig, "sine:5,period=1", count * rst.period), 1)
-        )
-        theirs = min(
-            theirs,
-            best_time(lambda: control.forced_response(loop, t, 5 * np.sin(2 * np.pi * t)), 1),
-        )
+    ours, theirs = best_times(
+        lambda: simulate(rst, rig, "sine:5,period=1", count * rst.period),
+        lambda: control.forced_response(loop, t, 5 * np.sin(2 * np.pi * t)),
+        repeats=7,
+    )
     peer = f"python-control's `forced_response` {count / theirs:,.0f}: {theirs / ours:.2f}×"
     return Result("`simulate`, in samples a second", f"{count / ours:,.0f}", peer)
 

@@ -1,7 +1,7 @@
 """What the benchmarks share. Each is a module here whose `run()` yields its results."""
 
 import multiprocessing
-import time
+import timeit
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
@@ -25,9 +25,10 @@ def in_parallel(work: Callable[..., Any], *arguments: Iterable[Any]) -> Iterator
 
 def best_time(work: Callable[[], object], repeats: int = 5) -> float:
     """The shortest of several runs, in seconds: the one that the machine disturbed least."""
-    times = []
-    for _ in range(repeats):
-        start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times)
+    return best_times(work, repeats=repeats)[0]
+
+
+def best_times(*works: Callable[[], object], repeats: int = 5) -> list[float]:
+    """Of several peers. They take turns, so that a slow spell of the machine harms all alike."""
+    rounds = [[timeit.timeit(work, number=1) for work in works] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
