@@ -16,6 +16,7 @@ ROUNDS = 7
 PERIOD = 0.001
 RATES_KHZ = (1, 2, 4, 5, 10, 20)
 IO_DELAYS = (1, 4)
+_TRIES = 3  # of each rate, for a second
 
 
 def percentiles(runs: list[np.ndarray]) -> np.ndarray:
@@ -83,11 +84,11 @@ def _lockstep() -> Result:
 def _highest_rates(kind: str) -> list[int]:
     """For each of `IO_DELAYS`. A command is late if it takes longer than that many periods."""
     highest = [0] * len(IO_DELAYS)
-    for khz in RATES_KHZ:
+    for khz in sorted(RATES_KHZ * _TRIES):
         period = 0.001 / khz
-        sent, latency = time_host(kind, 2000 * khz, period)
+        sent, latency = time_host(kind, 1000 * khz, period)
         for index, io_delay in enumerate(IO_DELAYS):
-            if (latency > io_delay * period).mean() < 0.01 and np.ptp(sent) < 2.1:
+            if (latency > io_delay * period).mean() < 0.01 and np.ptp(sent) < 1.05:
                 highest[index] = khz
     return highest
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, signal
 
-from benchmarks.harness import Result
+from benchmarks.harness import Result, in_parallel
 from rstloop import RST, ContinuousPlant, Rig
 from rstloop.simulation_settings import Coupling, SimulationSettings
 from rstloop.workbench.measure import Measurement, measure
@@ -123,7 +123,7 @@ def attempt(seed: int) -> Score:
 
 
 def run() -> Iterator[Result]:
-    scores = [attempt(seed) for seed in range(DRIVES)]
+    scores = list(in_parallel(attempt, range(DRIVES)))
     for what, name, worst in (
         ("The worst error through the resonance", "error", max),
         ("The error of the modulus margin", "margin_error", max),
