@@ -229,6 +229,6 @@ def _linear_fit(
         gauge = (powers / last[:, None]).real.mean(axis=0)
         gauge = np.nan_to_num(np.r_[np.zeros(zeros + 1), gauge] / norms, posinf=0, neginf=0)
         system = np.vstack([rows / norms, gauge / (np.abs(gauge).max() + 1e-300)])
-        solution = np.linalg.lstsq(system, np.r_[np.zeros(len(rows)), 1])[0] / norms
+        solution = np.linalg.lstsq(system, np.r_[np.zeros(len(rows)), 1], rcond=None)[0] / norms
         num, den = np.split(solution / (solution[zeros + 1] or 1), [zeros + 1])
     return Rational(sweep, integrators, num, den, delay)

@@ -59,7 +59,7 @@ def page(browser, scope, tmp_path, monkeypatch):
 
 
 def shows(page, selector, text):
-    page.locator(selector).filter(has_text=text).filter(visible=True).first.wait_for()
+    page.locator(selector).filter(has_text=text).locator("visible=true").first.wait_for()
 
 
 def value(page, name, axis=""):
