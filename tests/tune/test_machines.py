@@ -29,9 +29,9 @@ RPM = math.tau / 60
 soak = pytest.mark.skipif(not os.environ.get("RSTLOOP_SOAK"), reason="part of `make soak`")
 
 
-def assert_works(found, degrees=1):
+def assert_works(found):
     assert found.margin >= 0.45
-    assert found.miss <= degrees
+    assert found.miss <= 1
     assert not found.excess > 3
     assert found.motor_time < 60
 
@@ -100,8 +100,7 @@ def test_a_link_with_bursts_gets_a_period_that_suits_it_and_the_same_controller_
 @soak
 @pytest.mark.parametrize("seed", range(tuning_machines.MACHINES))
 def test_every_seeded_belt_and_arm_is_tuned(seed):
-    is_sticky_belt = tuning_machines.seeded_machine(seed).kind == "belt"
-    assert_works(tuning_machines.attempt(seed), degrees=3 if is_sticky_belt else 1)
+    assert_works(tuning_machines.attempt(seed))
 
 
 @soak
