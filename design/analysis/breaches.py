@@ -9,15 +9,16 @@ from rstloop.design.analysis.feedback import Feedback
 from rstloop.design.analysis.margins import delay_margin, phase_margins
 from rstloop.design.analysis.measured import close_loop
 from rstloop.design.analysis.modes import controller_grows, fastest_resonance
-from rstloop.design.analysis.robustness import least_margin, robust_peak
+from rstloop.design.analysis.robustness import edges_within, least_margin, robust_peak
 from rstloop.design.analysis.sensitivities import highest, u_rms_per_count
 from rstloop.design.problem.bounds import HIGHEST_PEAK, REJECTED, RISEN, Bound, Bounds, Constraint
-from rstloop.design.problem.family import Family
+from rstloop.design.problem.family import Family, Member
 from rstloop.rst import RST
 
 MOST_ROUNDING = 0.01  # of `rounding_share`
 
 _BANDWIDTH_ERROR = 0.1
+_SCREENING = 1.1  # how far off a margin may be, before the member is sampled
 _EXECUTOR_ROUNDING = 1e-32
 _ON_TIME = 1 + 1e-9  # so that 20 periods of 0.05 s are within 1 s
 
@@ -82,7 +83,16 @@ def _in_family(loop: Feedback, bounds: Bounds, family: Family) -> Bound | None:
             return Constraint.WORST_MARGIN
         if bounds.on_corners and (one := _in_frequency(corner, bounds) or _in_time(corner, bounds)):
             return one
-    return None
+    return Constraint.WORST_MARGIN if short_on_edges(loop, bounds.worst_margin, family) else None
+
+
+def short_on_edges(loop: Feedback, margin: float, family: Family) -> list[Member]:
+    """The members between the corners that have less than that modulus margin."""
+    if not margin:
+        return []
+    is_screened = family.of_models() is family
+    members = edges_within(loop, family, _SCREENING * margin) if is_screened else family.edges
+    return [x for x in members if not least_margin(close_loop(loop.controller, x.plant)) >= margin]
 
 
 def rounding_share(rst: RST) -> float:

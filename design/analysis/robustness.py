@@ -90,7 +90,7 @@ class Robustness:
 
 def robustness(loop: Feedback, family: Family) -> Robustness:
     omega = family.grid(loop.omega)
-    members = family.corners + _nearest_on_edges(loop, family, omega)
+    members = family.corners + edges_within(loop, family, math.inf, omega)[:1]
     if not family.by_disks:  # no disk speaks for the rest of the edges
         members += [one for one in family.edges if not loop.around(one.plant).stable][:1]
     counts = {growing_poles(plant) for plant in (family.nominal, *(m.plant for m in members))}
@@ -119,11 +119,16 @@ def measured_trials(loop: Feedback, family: Family) -> tuple[MemberLoop, ...]:
     )
 
 
-def _nearest_on_edges(loop: Feedback, family: Family, omega: Floats) -> list[Member]:
+def edges_within(
+    loop: Feedback, family: Family, distance: float, omega: Floats | None = None
+) -> list[Member]:
+    """The members between the corners whose loop gain seems to come so near −1, nearest first."""
     if not family.edges:
         return []
+    omega = family.grid(loop.omega) if omega is None else omega
     distances = np.abs(1 + loop.gain(omega) * family.edge_ratios(omega))
-    return [family.edges[np.nan_to_num(distances, nan=np.inf).min(axis=1).argmin()]]
+    least = np.nan_to_num(distances, nan=np.inf).min(axis=1)
+    return [family.edges[i] for i in least.argsort(kind="stable") if least[i] <= distance]
 
 
 def _shrinks_until(loop: Feedback, family: Family, omega: Floats, factor: float) -> float:

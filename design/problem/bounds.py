@@ -78,7 +78,7 @@ class Bounds:
     """Each is off at its default. Any loop must be robustly stable, and fit in the executor."""
 
     margin: float = 0.0  # the least modulus margin, with the nominal plant
-    worst_margin: float = 0.0  # and with each corner of the family
+    worst_margin: float = 0.0  # and with each member of the family
     crossover: float = 0.0  # |L| stays above 1 up to here, in rad/s
     bandwidth: float = 0.0  # where the command response is 3 dB down, within 10%
     lag: float = 0.0  # the least delay margin, in rad at the crossover or at a faster resonance

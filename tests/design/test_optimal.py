@@ -358,3 +358,17 @@ def test_each_reference_case_is_within_its_bound(index, cases, tmp_path):
     if design.rst.measure == "position" and design.rst.sample().a.vanishes_at(1):
         rig = Rig.load(tmp_path / "plant.rig.toml")
         assert_saturating_steps_settle(design, rig, [2, 5, 12, 30, 70, 150])
+
+
+@pytest.mark.parametrize("method", ["optimal", "max"])
+def test_the_worst_margin_holds_between_the_corners_too(method):
+    """A delay in the middle of its range turns the resonance towards −1, and neither end does."""
+    num, den = [4.32e6], [1, 15, 14436, 172800, 0]
+    plant, family = ContinuousPlant(num, den), {"delay": [0, 0.05]}
+    if method == "optimal":
+        wishes = Optimal(order=4, rig=RIG, worst_margin=0.5)
+        rst = wishes.design(plant, 0.002, io_delay=1, uncertainty=family).rst
+    else:
+        rst = fastest(plant, family, period=0.002, io_delay=1, worst_margin=0.5).rst
+    b, a = held(plant, 0.002)
+    assert min(Closed(rst, b, np.append(a, np.zeros(n))).margin for n in range(26)) > 0.495

@@ -72,7 +72,7 @@ def fastest(
 
     Given a rig's `count_size` and `u_range` (its highest u less its lowest), one count moves u by
     no more than the share `ripple` of that range. `worst_margin` is a modulus margin that every
-    corner of the uncertainty must keep. The command response's bandwidth is about
+    member of the uncertain family must keep. The command response's bandwidth is about
     `command_ratio` times the crossover: 1 is gentler on the drive. The notes say which bounds
     stopped the design.
     """

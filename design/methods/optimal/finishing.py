@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from rstloop.design.analysis.breaches import broken_bound
+from rstloop.design.analysis.breaches import broken_bound, short_on_edges
 from rstloop.design.analysis.feedback import Feedback
 from rstloop.design.analysis.measured import close_loop
 from rstloop.design.methods.optimal.bilinear import corner_at, in_q, with_corners
@@ -24,7 +24,7 @@ from rstloop.design.methods.optimal.task import Brief
 from rstloop.design.methods.pid import PID
 from rstloop.design.problem.bounds import OVERSHOOT_PERCENT, Bound, Bounds, Constraint
 from rstloop.design.problem.design import Design
-from rstloop.plant import ResponsePlant
+from rstloop.plant import Plant, ResponsePlant
 from rstloop.rst import RST
 
 _TIGHTER = (1.004, 1.01, 1.025, 1.06)  # by which a bound is tightened, each time that it is broken
@@ -59,7 +59,10 @@ class Finisher:
     may_slow: bool = True  # the command response, for steps that saturate to be calm
 
     def finished(self, rung: Rung) -> Finished | Unmet:
-        """The search saw only a grid. Where the exact loop breaks a bound, that is tightened."""
+        """The search saw only a grid. Where the exact loop breaks a bound, that is tightened.
+
+        It may also have seen only the family's corners. Other members join it as they are needed.
+        """
         for tighter in _TIGHTER:
             brief, (free, score) = rung.task.brief, rung.point
             if not score.is_within:
@@ -69,7 +72,11 @@ class Finisher:
                 return Unmet(_step_bounds(brief), rung)
             if not (broken := _broken(brief, found.design)):
                 return found
-            brief = replace(brief, room={**brief.room, broken: brief.room.get(broken, 1) * tighter})
+            if broken is Constraint.WORST_MARGIN and (unseen := _unseen(brief, found.design)):
+                brief = replace(brief, between=brief.between + unseen)
+            else:
+                room = {**brief.room, broken: brief.room.get(broken, 1) * tighter}
+                brief = replace(brief, room=room)
             if broken in STEP_BOUNDS and not brief.as_gains:
                 rung = Rung(replace(rung.task, brief=brief), rung.point)
             elif broken in rung.task.measures and (
@@ -156,6 +163,14 @@ def _loop(brief: Brief, design: Design) -> Feedback:
 
 def _broken(brief: Brief, design: Design) -> Bound | None:
     return broken_bound(_loop(brief, design), brief.bounds, brief.problem.family)
+
+
+def _unseen(brief: Brief, design: Design) -> tuple[Plant, ...]:
+    """The members that lack the `worst_margin`, and that the search has not had."""
+    assert brief.problem.family
+    short = short_on_edges(_loop(brief, design), brief.bounds.worst_margin, brief.problem.family)
+    seen = {member.plant for member in brief.members}
+    return tuple(member.plant for member in short if member.plant not in seen)
 
 
 def _exact(rung: Rung, chosen: Recovery) -> RST:

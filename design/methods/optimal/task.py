@@ -27,7 +27,7 @@ from rstloop.design.methods.optimal.plants import Loops, Plants, SeenPlant
 from rstloop.design.problem.bounds import HIGHEST_PEAK, REJECTED, Bound, Bounds, Constraint
 from rstloop.design.problem.spectra import pulse_map, shares_of, spread_samples, step_map
 from rstloop.design.problem.statement import Problem
-from rstloop.plant import ResponsePlant
+from rstloop.plant import Plant, ResponsePlant
 
 PENALTY = 30.0  # what a share past 1 weighs against ln(cost): enough that no bound is traded away
 
@@ -52,6 +52,7 @@ class Brief:
     form: Form
     room: Mapping[Bound, float] = field(default_factory=dict)
     as_gains: bool = False  # whether the controller must be a PI or a PID
+    between: tuple[Plant, ...] = ()  # members between the corners, which have lacked their margin
 
     @property
     def period(self) -> float:
@@ -65,6 +66,7 @@ class Brief:
         plants = [problem.nominal]
         if family and (self.minds_corners or family.tried is not family.corners):
             plants += [member.plant for member in family.tried]
+        plants += self.between
         return [SeenPlant(one, self.period, problem.io_delay) for one in dict.fromkeys(plants)]
 
     @property
