@@ -86,9 +86,19 @@ def convert(
     """`raw` as a `kind`. It stands at `key` in a file that is in `folder`, and is a `top`."""
     _check_sizes(raw, key)
     try:
-        return msgspec.convert(raw, kind, dec_hook=partial(_read_custom, folder))
+        return msgspec.convert(_plain(raw), kind, dec_hook=partial(_read_custom, folder))
     except msgspec.ValidationError as error:
         raise _explain(error, kind, key, top or kind) from None
+
+
+def _plain(value: Any) -> Any:
+    """With Python's numbers in place of numpy's, but for those that would lose digits."""
+    if type(value) is dict:
+        return {key: entry if key == "meta" else _plain(entry) for key, entry in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(_plain, value))
+    is_numpy = isinstance(value, np.generic) and not isinstance(value, np.longdouble)
+    return value.item() if is_numpy else value
 
 
 def _check_sizes(value: Any, key: str, depth: int = 0) -> None:
@@ -101,7 +111,7 @@ def _check_sizes(value: Any, key: str, depth: int = 0) -> None:
     elif isinstance(value, list | tuple):
         for entry in value:
             _check_sizes(entry, key, depth + 1)
-    elif isinstance(value, int | float | Decimal) and value:
+    elif isinstance(value := _plain(value), int | float | Decimal) and value:
         number = Decimal(value)
         if not number.is_finite():
             raise InputError(f"{key} is not finite: it has {value}.", "Give a finite number.")
