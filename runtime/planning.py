@@ -33,6 +33,7 @@ _CREEP, _SLOWEST_CREEP = 0.25, 0.01  # counts a tick, and the same as a share of
 _BACK_OFF, _LEAST_BACK_OFF = 0.25, 16  # seconds at the homing speed, and counts
 _BLOCKED, _FEWEST_BLOCKED_TICKS = 0.25, 5  # seconds of pushing that show a stop
 _DRIVE = {"stop": 0.3, "switch": 0.5}  # of the limit
+_LEEWAY = {"stop": 0.5, "switch": 0.1}  # of the back-off
 _TURNS = 8  # starts and stops
 _PAST_THE_TRAVEL = 1.25
 
@@ -143,6 +144,7 @@ def _load_homing(axis: Record, rig: Rig, settings: HomingSettings, period: float
     homing["back_off"] = back_off = max(
         settings.back_off_distance or _BACK_OFF * speed / period, _LEAST_BACK_OFF * count
     )
+    homing["leeway"] = _LEEWAY[settings.to] * back_off + QUANTUM * count * (settings.to != "stop")
     homing["drive"] = settings.drive or _DRIVE[settings.to] * max(map(abs, rig.limits))
     dead_ticks = axis["sets"]["banks"][0]["expectation"]["dead_ticks"]
     homing["blocked_ticks"] = max(_BLOCKED / period, _FEWEST_BLOCKED_TICKS) + dead_ticks

@@ -174,15 +174,16 @@ def _guard(axis: Record, beat: Record, position: float, moved: float, is_afresh:
 
 @compiled
 def _note_tick(axis: Record, row: Record, position: float) -> None:
-    settings, low, high = axis.settings, axis.sets.low, axis.sets.high
-    now, near = axis.armed.now, 1e-9 * (high - low)
+    settings, low, high, now = axis.settings, axis.sets.low, axis.sets.high, axis.armed.now
     now.u, now.position, wanted = row.u, position, row.uc / settings.count_size
-    side = 1 if row.u > high - near else -1 if row.u < low + near else 0
     if axis.current.entry:  # its limits move with the speed, so the guards see u as at a standstill
-        share = (row.u - low) / (high - low) if high > low else 0.5
+        # A shaft that a load spins fast enough leaves u no choice, and is braked in full.
+        no_choice = 0.0 if low == settings.high else 1.0 if high == settings.low else 0.5
+        share = (row.u - low) / (high - low) if high > low else no_choice
         low, high = max(settings.low, -axis.current.drop), min(settings.high, axis.current.drop)
         now.u = low + share * (high - low)
-    now.limit = high if side > 0 else low if side < 0 else 0.0
+    near = 1e-9 * (high - low)
+    now.limit = high if now.u > high - near else low if now.u < low + near else 0.0
     if settings.measures_speed:
         now.y, now.wanted = row.y, now.wanted + wanted * settings.period
     else:

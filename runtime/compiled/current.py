@@ -2,7 +2,8 @@
 
 So u stays within a `drop` of the back-EMF, which is known from the speed. That speed is some ticks
 old by the time that the command acts, so it is taken for anything up to what the recent drive may
-have made of it. Inductance only slows the current, and is left out.
+have made of it, or what its own trend would, since a load can change it too. Inductance only slows
+the current, and is left out.
 """
 
 from rstloop.runtime.compiled.jit import Record, compiled, layout
@@ -16,6 +17,7 @@ CURRENT = layout(
     staleness=float,  # ticks
     emf=float,
     gained=float,  # in that time, if nothing held the shaft back
+    trend=float,  # the mean of what `emf` has gained in a tick
 )
 
 
@@ -23,11 +25,13 @@ CURRENT = layout(
 def limit_current(current: Record, sets: Record, moved: float, is_first: bool) -> int:
     """Narrow this tick's limits on u."""
     current.gained += current.pace * (sets.u - current.emf) - current.gained / current.staleness
-    current.emf += current.share * (moved * current.emf_per_count - current.emf)
+    change = current.share * (moved * current.emf_per_count - current.emf)
+    current.emf += change
+    current.trend += current.share * (change - current.trend)
     if is_first:
-        current.emf, current.gained = moved * current.emf_per_count, 0.0
-    gained = min(max(current.gained, -current.drop), current.drop)
-    low = current.emf + max(gained, 0.0) - current.drop
-    high = current.emf + min(gained, 0.0) + current.drop
+        current.emf, current.gained, current.trend = moved * current.emf_per_count, 0.0, 0.0
+    drifted, drop = current.trend * current.staleness, current.drop
+    low = current.emf + min(max(current.gained, drifted, 0.0), drop) - drop
+    high = current.emf + max(min(current.gained, drifted, 0.0), -drop) + drop
     sets.low, sets.high = min(max(low, sets.low), sets.high), max(min(high, sets.high), sets.low)
     return 0

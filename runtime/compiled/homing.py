@@ -1,7 +1,7 @@
 """Homing: find a switch or a hard stop, leave it, and find it again.
 
-The second touch gives the zero. At a switch it is so slow that the switch closes on a known count.
-At a stop it must agree with the first, and be reached with drive to spare: a weight or a spring
+The second touch gives the zero, and must agree with the first. At a switch it is so slow that the
+switch closes on a known count. A stop must be reached with drive to spare: a weight or a spring
 also stops the shaft in one place, but takes the whole drive well before it. Leaving shows that the
 switch can open, or that the shaft and its sensor do move, so a dead part ends in a trip.
 """
@@ -27,6 +27,7 @@ HOMING = layout(
     position=float,  # that home has
     distance=float,
     back_off=float,
+    leeway=float,  # how far past the first touch the second may be
     drive=float,
     most_ticks=int,
     blocked_ticks=int,
@@ -92,7 +93,7 @@ def step_homing(axis: Record, position: float, is_seen: bool) -> int:
     elif (
         is_blocked
         or homing.age > homing.most_ticks
-        or (phase == TOUCHING and past > homing.back_off / 2)
+        or (phase == TOUCHING and past > homing.leeway)
         or (phase <= LEAVING and abs(position - homing.origin) > homing.distance)
     ):
         axis.datum.is_homed = False

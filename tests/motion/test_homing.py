@@ -180,3 +180,13 @@ def test_the_references_of_all_axes_begin_on_one_tick_when_the_last_is_home():
     assert run.trip is None and begins == [np.argmax(alone.target > 1.2)] * 3
     assert all(axis.y[-1] == pytest.approx(alone.y[-1], abs=0.02) for axis in run.axes.values())
     assert abs(run.axes["free"].y[: begins[0]]).max() < 2 * COUNT
+
+
+@pytest.mark.parametrize("seconds", [0.3, 0.4, 0.5, 0.6, 0.7, 0.8])
+def test_a_switch_that_fails_for_a_while_trips_or_hardly_shifts_the_zero(seconds):
+    sound, _, position = truly(POSITION, SWITCH, None, 9, home=True)
+    at = sound.t[np.argmax(position < HOME) + 3]
+    rig = SWITCH.replace(faults=[{"at": at, "until": at + seconds, "kind": "home_switch_dead"}])
+    if not simulate(POSITION, rig, None, 9, home=True).trip:
+        a_tick, leeway = 1.5 * 0.01, 1.5 * 0.025 + 2 * COUNT
+        assert abs(found_home(POSITION, rig)[1] - HOME) < a_tick + leeway

@@ -43,6 +43,24 @@ def test_a_reversal_draws_no_more_than_the_limit(currents, name, rig, limit, ref
     assert run.trip is None and 0.75 * limit < max(map(abs, currents[: len(run.t)])) < 1.04 * limit
 
 
+def loaded(load):
+    return UNPLANNED.replace(current_limit=0.2, faults=[{"at": 1, "kind": "load", "value": load}])
+
+
+@pytest.mark.parametrize("way", [1, -1])
+def test_the_limit_holds_while_a_load_speeds_the_shaft_up(currents, way):
+    run = simulate(SPEED, loaded(3 * way), 5 * way, 3)
+    drawn = np.abs(currents[: len(run.t)])[run.t > 1.1]
+    assert drawn.max() < 1.1 * 0.2 and drawn.mean() == pytest.approx(0.2, rel=0.04)
+
+
+@pytest.mark.parametrize("load", [4, 8, 20, -4, -8, -20])
+@pytest.mark.parametrize(("rst", "reference"), [(POSITION, 1), (SPEED, 5)], ids=["pos", "speed"])
+def test_a_load_that_the_limit_cannot_hold_trips(rst, reference, load):
+    run = simulate(rst, loaded(load), reference, 3)
+    assert run.trip.reason == "reversed" and run.t[-1] < 1.6
+
+
 def test_anti_windup_sees_the_current_limit():
     _, y, _ = truly(load_controller("speed"), Rig.load("sim").replace(current_limit=0.5), 300, 1.5)
     assert y.max() < 303 and y[-1] == pytest.approx(300, abs=2)
@@ -108,6 +126,13 @@ def test_a_following_error_of_the_other_kind_is_refused():
 def test_a_setting_that_makes_no_sense_is_refused_by_name(change, words):
     with pytest.raises(InputError, match=words):
         GEARMOTOR.replace(**change)
+
+
+def test_limits_may_be_numbers_of_numpy():
+    given = {"speed": np.float32(2), "acceleration": np.int64(3), "jerk": np.float64(4)}
+    assert GEARMOTOR.replace(motion=given).motion.limits == (2, 3, 4)
+    with pytest.raises(InputError, match="not finite"):
+        GEARMOTOR.replace(motion={"speed": np.float32("nan")})
 
 
 def test_limits_may_have_units():
