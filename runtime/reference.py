@@ -137,7 +137,7 @@ def _shape(name: str, text: str, measure: Measure) -> Profile:
 def _from_file(path: Path, measure: Measure, period: float, axis: str | None) -> Profile:
     from rstloop.recordings.reference import read_reference
 
-    times, values, unit = read_reference(path, axis)
+    times, values, unit = read_reference(path, axis, measure)
     with located(path):
         scale = quantity(f"1 {unit}", measure)
         return Profile.points(

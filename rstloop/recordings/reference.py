@@ -14,17 +14,17 @@ from rstloop.recordings.columns import binary_kind, read_columns
 from rstloop.recordings.names import is_an_interval, plain, role_of
 from rstloop.recordings.table import Columns
 from rstloop.recordings.unit_words import possible_unit, unit_in, units_mentioned, unknown_words
-from rstloop.units import OF_MOTION, SECONDS, UNITS
+from rstloop.units import OF_MOTION, SECONDS, UNITS, Measure
 
 _SHAPE = "Give it two columns, the time in seconds and the value; or one, with a value a sample."
 
 
 def read_reference(
-    path: PathLike, axis: str | None = None
+    path: PathLike, axis: str | None = None, measure: Measure | None = None
 ) -> tuple[NDArray[np.float64] | None, NDArray[np.float64], str]:
     """The times in seconds (None for one value a sample), the values, and their unit or "".
 
-    Times never decrease, and one that is repeated is a jump.
+    Times never decrease, and one that is repeated is a jump. A run's log must be of `measure`.
     """
     if kind := binary_kind(path):  # a cell's format, or another sheet, may hold its unit
         raise InputError(f"{path}: is not a text file, but a {kind}.", "Export it as CSV.")
@@ -35,6 +35,8 @@ def read_reference(
         _refuse_broken_rows(columns)
         columns = columns.of_axis(axis) if axis and columns.axes[1:] else columns
         time, value = _choose(columns)
+        if measure and (columns.axes or columns.is_own_log):
+            _refuse_other_measure(columns.of_axis(None), measure)
         values = _complete(columns, value)
         _refuse_other_headings(columns, (value,) if time is None else (time, value))
         notes = list(columns.notes)
@@ -45,6 +47,29 @@ def read_reference(
     for note in notes:
         warn(f"{path}: {note}")
     return times, values, unit
+
+
+def _refuse_other_measure(log: Columns, measure: Measure) -> None:
+    """A log's y is its position, unless the loop controlled the speed."""
+    if "position" not in log.names:
+        return
+    y, position = (log.values[:, log.index(name)] for name in ("y", "position"))
+    differs = np.abs(y - position) > 0
+    if "measures_speed" in log.names:
+        is_speed = log.values[:, log.index("measures_speed")] > 0
+        is_other = (is_speed != (measure == "speed")).any()
+    else:
+        is_other = (
+            differs.any()
+            if measure == "position"
+            else (y[y == position].any() and not differs.any())
+        )
+    if is_other:
+        raise InputError(
+            f"is the log of a {'speed' if measure == 'position' else 'position'} loop, and this "
+            f"reference is a {measure}.",
+            "To use its numbers even so, save its t and uc as a file of their own.",
+        )
 
 
 def _unit(columns: Columns, index: int, known: Collection[str], notes: list[str]) -> str:

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rstloop import RST, InputError, Rig
+from rstloop.design import load_controller
 from rstloop.hil_tests import simulate
 from rstloop.runtime import Profile, engine, orders
 
@@ -82,3 +83,14 @@ def test_a_signal_handler_may_set_the_reference_while_the_program_does(monkeypat
     monkeypatch.setattr(orders, "load_profile", load)
     loop.set_reference(1)
     assert loaded == ["interrupted", 1, 2]
+
+
+@pytest.mark.parametrize("motion", [None, {"speed": 50, "acceleration": 500}])
+@pytest.mark.parametrize(("logged", "other"), [("speed", "position"), ("position", "speed")])
+def test_a_log_is_a_reference_only_for_its_own_kind_of_loop(logged, other, motion, tmp_path):
+    rig, file = Rig.load("sim"), tmp_path / "run.csv"
+    run = simulate(load_controller(logged), rig.replace(motion=motion), 10, 0.2)
+    run.save(file)
+    assert simulate(load_controller(logged), rig, file, 0.2).uc == pytest.approx(run.uc)
+    with pytest.raises(InputError, match=f"is the log of a {logged} loop"):
+        simulate(load_controller(other), rig, file, 0.2)
