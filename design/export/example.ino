@@ -14,6 +14,7 @@ const uint8_t ENCODER_A = 2, ENCODER_B = 3, STOP = 4, ENABLE = 8, IN1 = ${in1}, 
 const bool PWM_AND_DIRECTION = ${pwm_dir};  // or else IN1 high and IN2 low is forwards
 const bool BRAKES_HIGH = ${brakes_high};  // a TB6612 or a DRV8871, which coasts with both inputs low
 const bool INVERT_MOTOR = ${invert_motor}, INVERT_SENSOR = ${invert_sensor};
+const int32_t ZERO_COUNT = ${zero_count};  // at which the position is 0
 const bool STOP_SWITCH = ${stop_switch};  // normally closed, from STOP to ground
 const bool COAST_ON_STOP = ${coast};
 
@@ -46,7 +47,7 @@ static ${real} measure() {
   const int32_t moved = now - before;
   before = now;
   if (${name}_MEASURES_SPEED) return moved * (${name}_COUNT_SIZE / ${name}_PERIOD);
-  return int32_t(now) * ${name}_COUNT_SIZE;
+  return int32_t(now - ZERO_COUNT) * ${name}_COUNT_SIZE;
 }
 
 // The motor
@@ -124,7 +125,8 @@ void setup() {
   attachInterrupt(digitalPinToInterrupt(ENCODER_A), on_edge, CHANGE);
   attachInterrupt(digitalPinToInterrupt(ENCODER_B), on_edge, CHANGE);
 
-  ${name}_reset(&controller, measure(), 0);
+  reference = measure();
+  ${name}_reset(&controller, reference, 0);
   last_tick_us = micros();
 }
 

@@ -58,6 +58,7 @@ def sketch_text(header: CHeader, file: str, rig: Rig) -> str:
         file=file,
         name=header.name,
         real=header.proof.form.precision.c_type,
+        zero_count=-rig.zero_count if board.invert_sensor else rig.zero_count,
         in1=in1,
         in2=in2,
     )

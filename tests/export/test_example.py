@@ -25,9 +25,9 @@ COUNT = math.tau / (44 * 34)
 class Uno:
     """The gear motor of the shipped rig, from its own equations: angle, speed, current, volts."""
 
-    def __init__(self, folder, rst, **board):
+    def __init__(self, folder, rst, zero_count=0, **board):
         require("cc", "arduino-builder", "avr-g++", "/usr/include/simavr/sim_avr.h")
-        self.rig = UNO.replace(board=board)
+        self.rig = UNO.replace(board=board, zero_count=zero_count)
         self.rig.save(folder / "rig.toml")
         rst.save(folder / "set.toml")
         line = ["export", folder / "set.toml", "--rig", folder / "rig.toml", "--example"]
@@ -114,3 +114,13 @@ def test_it_stops_if_the_period_is_too_short_for_the_chip(tmp_path):
     uno.chip.receive(b"1\n")
     uno.run(0.05)
     assert b"a whole period late" in uno.chip.take_sent() and uno.volts == 0
+
+
+@pytest.mark.parametrize("inverted", [False, True])
+def test_it_starts_still_and_has_the_same_zero_as_a_run_on_its_rig(inverted, tmp_path):
+    rst = load_controller("gearmotor-position")
+    uno = Uno(tmp_path, rst, zero_count=374, invert_sensor=inverted, invert_motor=inverted)
+    assert not uno.run(0.05).any()
+    uno.chip.receive(b"0\n")
+    quarter_turn = -math.pi / 2 if inverted else math.pi / 2
+    assert uno.run(0.7)[-1] == pytest.approx(quarter_turn, abs=2 * COUNT)
