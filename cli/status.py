@@ -39,4 +39,6 @@ def show_status(status: dict[str, Any], as_json: bool) -> None:
 def _state(status: dict[str, Any], axis: dict[str, Any]) -> str:
     if not status["running"]:
         return "stopped" if status["samples"] or status["trip"] else "not yet running"
+    if status["samples"] and status.get("is_sampling") is False:
+        return "NO SAMPLES FROM THE BOARD, while running"
     return "swapping from" if axis["swapping"] else "running"

@@ -4,6 +4,7 @@ import atexit
 import contextlib
 import os
 import threading
+import time
 from collections.abc import Iterator, Mapping
 from types import MappingProxyType
 from typing import Self
@@ -301,3 +302,8 @@ class Loop(AxisControls, CheckedAttributes):
                 f"commands took {share:.0%} of a period to arrive, but io_delay = 0 assumes none.",
                 "Design with io_delay = 1 or more, and the run will equal its prediction.",
             )
+
+
+def seconds_since_a_sample(loop: Loop) -> float:
+    """Of a loop that is running."""
+    return (time.monotonic_ns() - int(loop._port["heard_at"][0])) / 1e9

@@ -20,6 +20,7 @@ PORT = layout(
     serial=POLLFD,  # these two are the array that poll() takes
     wake=POLLFD,
     silence_ns=int,
+    heard_at=int,  # when the last sample came, in ns by the monotonic clock
     lockstep=np.bool_,
     clock=layout(seconds=int, nanoseconds=int),
 )
@@ -50,10 +51,10 @@ def pump(loops: Records, axes: Records, ports: Records) -> None:
     else:
         put_bytes(run.sender, _ARM)
     _flush(run, port)
-    heard_at = _now(port)
+    port.heard_at = _now(port)
     while not run.ending:
         patience = min(port.silence_ns, seconds_until_overdue(loop) * 1e9)
-        _wait(run, port, int(heard_at + patience - _now(port)))
+        _wait(run, port, int(port.heard_at + patience - _now(port)))
         woke, heard = _now(port), run.heard
         if port.wake.revents:
             end(run, Ending.STOPPED)
@@ -64,8 +65,8 @@ def pump(loops: Records, axes: Records, ports: Records) -> None:
             if port.lockstep:
                 run.unseen_us = (_now(port) - woke + 999) // 1000
                 _wait_for_python(loop, axes, port)
-            heard_at = _now(port)
-        elif woke - heard_at >= patience:
+            port.heard_at = _now(port)
+        elif woke - port.heard_at >= patience:
             end(run, Ending.LINK_LOST)
     _flush(run, port)
 

@@ -2,10 +2,10 @@
 
 import base64
 import math
+import os
 import shutil
 import signal
 import threading
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -102,6 +102,7 @@ def test_nothing_moves_without_the_token_or_from_another_origin(scope):
     ("body", "radians"),
     [
         ({"reference": "2"}, 2),
+        ({"reference": 0.5}, 0.5),
         ({"reference": "90", "unit": "deg"}, math.pi / 2),
         ({"reference": " .5e0 ", "unit": "rev"}, math.pi),
         ({"reference": "1 rad", "unit": "deg"}, 1),
@@ -148,7 +149,7 @@ def test_a_suspended_run_is_silent_and_a_killed_one_is_not_called_stopped(runnin
 
 def update_of(first, count, made=0.0, period=1.0):
     rows = np.rec.fromarrays([np.arange(first, first + count, dtype=float)], names="t")
-    status = {"period": period, "samples": first + count, "trip": None}
+    status = {"period": period, "samples": first + count, "trip": None, "is_sampling": True}
     return Update("run", made, False, status, first, rows, {})
 
 
@@ -164,10 +165,23 @@ def test_news_is_true_for_less_than_a_second_from_when_the_run_spoke(monkeypatch
         assert phase == "running"
         assert now < now + true_for < 101
     assert phase_at(101, sight)[0] == "silent"
-    stuck = past.after(sight, update_of(5, 0, made=101, period=0.01))
-    assert phase_at(101, stuck)[0] == "no samples"
-    slow = replace(stuck, status=stuck.status | {"period": 1.0})
-    assert phase_at(101, slow)[0] == "running"
+
+
+def test_a_board_that_falls_silent_is_seen_before_the_run_trips(running, monkeypatch, cli):
+    keep_sockets_in(running.socket.parents[1], monkeypatch)
+    scope = Scope(None)
+    until(lambda: scope.get("state").json["is_sampling"])
+    children = Path(f"/proc/{running.pid}/task").glob("*/children")
+    (device,) = map(int, " ".join(map(Path.read_text, children)).split())
+    os.kill(device, signal.SIGSTOP)
+    try:
+        scope.news("no samples")
+        state = scope.get("state").json
+        assert (state["running"], state["is_sampling"]) == (True, False)
+        assert "NO SAMPLES" in cli("status").stdout
+    finally:
+        os.kill(device, signal.SIGCONT)
+        scope.watcher.close()
 
 
 @settings(deadline=None, derandomize=True, max_examples=60)
@@ -205,6 +219,7 @@ def test_the_page_gets_every_sample_of_every_axis(scope):
 def test_each_axis_is_set_and_swapped_by_itself(scope):
     with served(scope.socket, None, patient("robot")) as loop:
         scope.news("running")
+        assert 'unknown key "axes"' in scope.steer("set", reference="1", axes="left").json["error"]
         scope.steer("set", reference="30", unit="rpm", axis="right")
         until(lambda: loop.recent(1)[0]["right.target"] == pytest.approx(math.pi))
         assert "names none of the run's axes" in scope.get("controllers").json["error"]

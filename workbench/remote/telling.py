@@ -11,10 +11,11 @@ import numpy as np
 from rstloop.files.toml import format_toml
 from rstloop.runtime.axis import AxisControls, sets_so_far
 from rstloop.runtime.compiled.guards import QUANTUM
-from rstloop.runtime.loop import Loop
+from rstloop.runtime.loop import Loop, seconds_since_a_sample
 from rstloop.runtime.moves import state_of_move
-from rstloop.workbench.remote.updates import rows_kept
+from rstloop.workbench.remote.updates import SILENCE, rows_kept
 
+_BEATS = 3  # periods within which a sample is due, however slow the loop
 _SLACK = 2000  # rows that the loop may write between two looks at it
 _MOST_BYTES = 40_000  # of rows in a message, which a socket with room then takes at once
 
@@ -23,8 +24,10 @@ def status_of(loop: Loop) -> dict[str, Any]:
     running, trip, summary = loop.running, loop.trip, loop.summary
     axes = {name: _of_axis(axis, summary.samples) for name, axis in _axes_of(loop).items()}
     first = next(iter(_axes_of(loop).values())).rst  # its timing is that of all
+    is_recent = seconds_since_a_sample(loop) <= max(SILENCE, _BEATS * first.period)
     return {
         "running": running,
+        "is_sampling": running and summary.samples > 0 and is_recent,
         **({} if len(axes) > 1 else next(iter(axes.values()))),
         **({"axes": axes} if loop.axes else {}),
         **({"axis": loop.rig.axis_name} if loop.rig.axis_name else {}),

@@ -7,6 +7,8 @@ import numpy as np
 
 from rstloop.files.log import Rows
 
+SILENCE = 0.7  # seconds for which news stays true. A run sends some every 0.1 s.
+
 _PAST = 60.0  # seconds that can be looked back on
 _ROWS = 1000, 60_000  # of the past, at least and at most. The loop's ring has a few more.
 _SPARE = 1.08  # so that what a page shows is still kept when its pause arrives

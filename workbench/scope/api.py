@@ -18,6 +18,7 @@ from rstloop.workbench.scope.news import news, packed
 from rstloop.workbench.scope.watcher import Watcher
 
 _MOST_HOLDS = 8  # one for each page that has paused
+_SET_KEYS = ("reference", "unit", "axis", "run")
 
 
 def make_api(watcher: Watcher) -> flask.Blueprint:
@@ -90,7 +91,14 @@ def _add_steering(api: flask.Blueprint, watcher: Watcher) -> None:
         sight, text = _answering_run(watcher), _field("reference")
         if "unit" in _body() and text.strip()[-1:] in "0123456789.":
             text = f"{text} {_field('unit')}"
-        names = [_axis(sight)] if "axis" in _body() else list(sight.axes)
+        unknown = _body().keys() - _SET_KEYS  # which may be meant for "axis"
+        if unknown and sight.axes.keys() - {""}:
+            raise InputError(
+                f'the request has an unknown key "{min(unknown):.40}".',
+                suggest(min(unknown), _SET_KEYS),
+            )
+        is_for_one = "axis" in _body() or "axis" in flask.request.args
+        names = [_axis(sight)] if is_for_one else list(sight.axes)
         values = {name: repr(quantity(text, sight.measure(name))) for name in names}
         return watcher.remote.set(values.get("") or values)
 
@@ -141,6 +149,6 @@ def _body() -> dict[str, Any]:
 
 
 def _field(name: str) -> str:
-    if not isinstance(value := _body().get(name), str):
+    if type(value := _body().get(name)) not in (str, int, float):
         raise InputError(f"the request has no {name}.")
-    return value
+    return str(value)

@@ -10,14 +10,11 @@ import numpy as np
 from rstloop.files.log import Rows
 from rstloop.units import Measure
 from rstloop.workbench.remote.client import Status
-from rstloop.workbench.remote.updates import Update, rows_kept
+from rstloop.workbench.remote.updates import SILENCE, Update, rows_kept
 
 Phase: TypeAlias = Literal[
     "starting", "running", "no samples", "silent", "vanished", "stopped", "tripped"
 ]
-
-SILENCE = 0.7  # seconds for which news stays true. A run sends some every 0.1 s.
-_BEATS = 3  # periods within which a sample is due, however slow the loop
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +27,6 @@ class Sight:
     rows: Rows  # the latest, at the full rate and with no gap
     first_row: int
     heard: float  # when the run last spoke, by the monotonic clock
-    sampled: float  # and when it last had a new sample
     has_ended: bool
     is_connected: bool = True
 
@@ -65,9 +61,7 @@ class Sight:
             return "silent", SILENCE
         if not self.status["samples"]:
             return "starting", left
-        if self.heard - self.sampled > max(SILENCE, _BEATS * self.status["period"]):
-            return "no samples", left
-        return "running", left
+        return "running" if self.status["is_sampling"] else "no samples", left
 
 
 class History:
@@ -82,7 +76,6 @@ class History:
         status = update.status
         first_row, rows = self._extended(seen, update)
         age = timedelta(seconds=status["samples"] * status["period"])
-        is_stuck = seen is not None and seen.status["samples"] == status["samples"]
         return Sight(
             identity=update.run,
             number=self._number,
@@ -92,7 +85,6 @@ class History:
             rows=rows,
             first_row=first_row,
             heard=update.made,
-            sampled=seen.sampled if seen and is_stuck else update.made,
             has_ended=update.has_ended,
         )
 

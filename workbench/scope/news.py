@@ -7,8 +7,8 @@ import numpy as np
 
 from rstloop.files.log import column
 from rstloop.units import OF_MOTION, UNITS
-from rstloop.workbench.remote.updates import rows_shown
-from rstloop.workbench.scope.history import SILENCE, Sight
+from rstloop.workbench.remote.updates import SILENCE, rows_shown
+from rstloop.workbench.scope.history import Sight
 from rstloop.workbench.scope.last_steps import LastSteps
 from rstloop.workbench.scope.watcher import Watcher
 

@@ -63,7 +63,11 @@ class Watcher:
             sight, where = self.sight, {"attached": False, "run": 0, "update": self._updates}
             first_rows = [row for number, row in self._first_rows if number > update]
         if sight is None:
-            return where | {"running": False, "trace": {name: [] for name in SIGNALS}}
+            return where | {
+                "running": False,
+                "is_sampling": False,
+                "trace": {x: [] for x in SIGNALS},
+            }
         part = sight.between(min(first_rows, default=sight.end_row), sight.end_row)
         stride = max(round(1 / (_TRACE_RATE * sight.status["period"])), 1)
         rows = part.rows[-part.first_row % stride :: stride]
@@ -71,8 +75,9 @@ class Watcher:
         trace = {name: np.asarray(rows[name]).tolist() for name in names}
         if len(sight.axes) == 1:
             trace |= {name: trace[column(axis, name)] for axis in sight.axes for name in SIGNALS}
-        is_attached = sight.is_connected and sight.phase()[0] != "silent"
-        return sight.status | where | {"attached": is_attached, "run": sight.number, "trace": trace}
+        phase = sight.phase()[0]
+        where |= {"attached": sight.is_connected and phase != "silent", "run": sight.number}
+        return sight.status | where | {"is_sampling": phase == "running", "trace": trace}
 
     def close(self) -> None:
         self.closed.set()
