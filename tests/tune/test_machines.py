@@ -64,6 +64,27 @@ def test_an_arm_gets_a_loop_that_holds_and_moves_it(tuned, rig):
             assert Run.load(found.folder / f"{name}.csv").rows.position[-1] < math.radians(3)
 
 
+@pytest.mark.filterwarnings("ignore:the trial could not confirm")
+def test_an_arm_that_hangs_near_an_end_is_not_swung_past_it(tuned):
+    num, den = np.array([3.0]), np.array([0.25, 1, 0])
+    hanging = {
+        "gravity": 4,
+        "initial_position": "-90 deg",
+        "coulomb_friction": 0.3,
+        "stiction": 0.5,
+    }
+    rig = Rig(
+        port="sim",
+        supply_voltage=12,
+        counts_per_rev=2000,
+        plant=ContinuousPlant(num, den),
+        simulation=hanging | {"bridge_loss": 1.5, "backlash": 0.02},
+        guards={"travel": ("-100 deg", "150 deg")},
+    )
+    found = tuned(rig, "position")
+    assert (found.model.gain, *found.model.time_constants) == pytest.approx((3, 0.25), rel=0.1)
+
+
 def test_a_belt_gets_a_loop_near_the_best_and_a_plant_with_its_resonance(tuned):
     rig = Rig(port="sim", supply_voltage=12, counts_per_rev=4096, plant=ContinuousPlant(*BELT))
     found = tuned(rig, "position")

@@ -49,12 +49,15 @@ def describe(motor: MotorModel) -> str:
 def describe_trial(trial: Verification, rst: RST, motor: MotorModel, rig: Rig) -> str:
     assert trial.margin
     margin, radius = trial.margin.modulus_margin, trial.margin.radius
-    lines = [f"Steps both ways overshoot by {trial.overshoot:.0%} at most."]
+    lines = [f"The trial's steps, both ways, overshoot by {trial.overshoot:.0%} at most."]
     if radius < margin:
         lines[0] += f" The modulus margin measures {margin:.2f} ± {radius:.2f}."
     if band := rst.friction.hold_band:
         shown = f"{math.degrees(band):.2g}°" if rig.counts_per_rev else f"{band:.2g}"
-        lines.append(f"The shaft may stop up to {shown} from a resting reference.")
+        lines.append(
+            f"The shaft may stop up to {shown} from a resting reference, which is not counted as "
+            "overshoot. Friction can make a step of a few times that overshoot by far."
+        )
     if rst.friction.coulomb < motor.coulomb_friction:
         lines.append(
             "Its dead_zone includes some friction, so that steps end closer. If you add [motion] "

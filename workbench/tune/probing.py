@@ -81,6 +81,11 @@ def _grown(bench: Bench, pulser: Pulser, way: int = 0) -> list[Pulse]:
         for sign in (way, -way) if way else (1,):
             if tried := _grown_to(bench, pulser, sign * share * bench.reach, way):
                 return tried
+    if pulser.has_seen_motion:
+        raise NotTuned(
+            "the shaft moved, but not in answer to the pulses of u.",
+            "Start it at rest, with room on both sides, and check that nothing else turns it.",
+        )
     raise NotTuned(
         "the motor did not move: the sensor showed nothing with pulses of u up to "
         f"{_UTMOST * bench.reach:.3g}.",

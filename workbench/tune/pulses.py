@@ -72,6 +72,10 @@ class Pulser:
         """Whether doublets that begin either way have moved the shaft."""
         return self._moves > 1
 
+    @property
+    def has_seen_motion(self) -> bool:
+        return bool(np.ptp(self._loop.as_run().rows.position) > _PLAIN * self.resolution)
+
     def only_way(self) -> int:
         """The one side of its start to which doublets have taken the shaft; 0 if it is free."""
         down, up = (
@@ -85,20 +89,26 @@ class Pulser:
 
         Until the shaft turns back, friction and gravity are one steady load, so a lag fits that.
         """
-        room, first = self._bench.room_towards(way), self._loop.summary.samples
+        ahead, behind = self._bench.room_towards(way), self._bench.room_towards(-way)
+        first = self._loop.summary.samples
         rows = self._play(np.full(ticks, level))
         if np.ptp(rows.position) > 2 * self.resolution:
             self._wait_for_rest()
             rows = self._loop.as_run().rows[first:].view(np.recarray)
         moved = way * (rows.position - rows.position[0]) / self.resolution
         # A load behind a belt rings about its stop, and so goes a little astray after any push.
-        swing, fit = float(moved.min() if moved.min() < -2 * moved.max() else moved.max()), None
+        # An arm may swing far back past its start, but only after it has gone the right way.
+        went_ahead = moved[: moved.argmin() + 1].max() > _MOVED
+        is_astray = moved.min() < -2 * moved.max() and not went_ahead
+        swing, fit = float(moved.min() if is_astray else moved.max()), None
         if swing > _MOVED:
             begun = int(np.argmax(rows.u_applied != 0))
             fit = _prompt_lag(
                 rows[begun : max(int(moved.argmax()) + 2, begun + 8)].view(np.recarray)
             )
-        return Pulse(level, ticks * self.period, swing, self._usage(rows, ticks, room), fit)
+        back = -(moved.min() + _PLAIN) * self.resolution
+        usage = max(self._usage(rows, ticks, ahead), self._share_of(behind, back))
+        return Pulse(level, ticks * self.period, swing, usage, fit)
 
     def wiggle(self) -> Fit | None:
         """The lag of a falling shaft, from u up and down. None if it comes to rest too soon."""
@@ -132,8 +142,11 @@ class Pulser:
         position, window = rows.position - rows.position[0], max(ticks // 4, 1)
         steps = np.abs(position[window:] - position[:-window])
         speed = max(steps.max() - self.resolution, 0) / (window * self.period)
-        travel = np.abs(position).max() / (_TRAVEL_SHARE * max(room, self.resolution))
+        travel = self._share_of(room, np.abs(position).max())
         return float(max(travel, speed / (_SPEED_SHARE * self._bench.rig.guards.speed_limit)))
+
+    def _share_of(self, room: float, distance: float) -> float:
+        return float(distance / (_TRAVEL_SHARE * max(room, self.resolution)))
 
 
 def _data(rows: Rows) -> Data:
