@@ -1,5 +1,6 @@
 """Design and run, each time more gently, until a controller passes its trial."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
@@ -103,23 +104,29 @@ class Prover:
         return check(design, rig=self.bench.rig.replace(plant=None))
 
     def _rehearsed(self, rst: RST, verifier: Verifier) -> Verifier:
-        """With the least lag on the command that leaves the model half of the allowed overshoot."""
-        bench, tried = self.bench, []
+        """With the least lag on the command that leaves the model half of the allowed overshoot.
+
+        The counts make a speed wander, which no lag cures. So the search also ends where the
+        overshoot is allowed and twice the lag gains nothing, or it would go on to a lucky run.
+        """
+        bench, most, tried = self.bench, MOST_OVERSHOOT[self.measure], []
+        least = math.inf
         if self.measure == "speed" and self.motor.losses.bridge:
-            least = _LAG_FOR_A_BRIDGE / verifier.checked.margins.crossover_rad_s
-            verifier = replace(verifier, command_lag=max(verifier.command_lag, least))
+            lag = _LAG_FOR_A_BRIDGE / verifier.checked.margins.crossover_rad_s
+            verifier = replace(verifier, command_lag=max(verifier.command_lag, lag))
         for _ in range(_MOST_LAGS):
             steps = verifier.steps(bench.position)
             start = steps.levels[0] if self.measure == "position" else bench.position
             lagged = with_command_lag(rst, verifier.command_lag)
             rows = rehearse(lagged, self.motor, bench.rig, steps, start)
-            tried.append((steps.exact_overshoot(rows, rst.friction.hold_band), verifier))
-            if tried[-1][0] < MOST_OVERSHOOT[self.measure] / 2:
+            overshoot = steps.exact_overshoot(rows, rst.friction.hold_band)
+            tried.append((overshoot, verifier))
+            is_in_vain, least = overshoot > least - _NEGLIGIBLE, min(least, overshoot)
+            if least < (most if is_in_vain else most / 2):
                 break
             verifier = replace(
                 verifier, command_lag=_longer(verifier.command_lag, verifier.checked)
             )
-        least = min(overshoot for overshoot, _ in tried)
         return next(verifier for overshoot, verifier in tried if overshoot <= least + _NEGLIGIBLE)
 
 
