@@ -89,7 +89,7 @@ def compensated(rst: RST, checked: Check, motor: MotorModel, rig: Rig, start: fl
     jump = (motor.stiction - coulomb) * abs(checked.steps.load_peak)
     safe = max(jump + motor.resolution / 2, motor.resolution)
     bands = safe * _WIDER ** np.arange(*_BANDS)
-    bands = bands[bands >= min(safe, _FEW_COUNTS * motor.resolution)]
+    narrowest = min(safe, _FEW_COUNTS * motor.resolution)
 
     def calm(rst: RST, bands: Floats) -> RST | None:
         for band in bands.tolist():
@@ -97,11 +97,12 @@ def compensated(rst: RST, checked: Check, motor: MotorModel, rig: Rig, start: fl
                 return with_band(rst, _SPARE * band)
         return None
 
-    plain = calm(plain, bands) or with_band(plain, _SPARE * safe)
+    plain = calm(plain, bands[bands >= narrowest]) or with_band(plain, _SPARE * safe)
     band = plain.friction.hold_band
     if rig.motion or not rig.counts_per_rev or band < _WIDE:
         return plain
-    return calm(with_boost(_BOOST * coulomb), bands[_SPARE * bands < band / _BOOST_GAIN]) or plain
+    bands = bands[(bands >= narrowest / _WIDER) & (_SPARE * bands < band / _BOOST_GAIN)]
+    return calm(with_boost(_BOOST * coulomb), bands) or plain
 
 
 def with_band(rst: RST, band: float) -> RST:
