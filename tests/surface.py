@@ -15,6 +15,7 @@ from urllib.request import Request, urlopen
 
 import click
 from helpers import RSTLOOP, background, until
+from scoped import patient
 
 from rstloop.cli.main import rstloop
 
@@ -138,7 +139,9 @@ def printed_keys(folder):
 def live_keys(folder):
     """Of a run, of the commands that steer it, and of the scope's routes."""
     socket, found = ["--socket", folder / "run.sock"], {}
-    with background(*RSTLOOP, "run", "speed", "--rig", "sim", *socket, "--json", cwd=folder) as run:
+    patient("sim").save(folder / "rig.toml")
+    command = "run", "speed", "--rig", "rig.toml", *socket, "--json"
+    with background(*RSTLOOP, *command, cwd=folder) as run:
         until(lambda: _answer("status --socket run.sock", folder).get("samples"))
         for command in ("status", "set 50", "swap speed"):
             found[command] = keys(_answer(f"{command} --socket run.sock", folder))
@@ -153,7 +156,8 @@ def live_keys(folder):
                 with urlopen(Request(link[1] + route + link[2], data, headers)) as reply:
                     return json.load(reply)
 
-            found["GET /api/state"] = until(lambda: (k := keys(ask("/api/state")))[9:] and k)
+            until(lambda: ask("/api/state")["is_sampling"])
+            found["GET /api/state"] = keys(ask("/api/state"))
             found["GET /api/controllers"] = keys(offered := ask("/api/controllers"))
             found["POST /api/set"] = keys(ask("/api/set", {"reference": "60"}))
             found["POST /api/swap"] = keys(ask("/api/swap", {"controller": offered[0]}))
