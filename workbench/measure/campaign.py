@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -101,8 +100,8 @@ class Campaign:
         u, resolution = float(self._steady.u.mean()), 5 * self.noise
         free = self._moves_well and not self._rst.S
         allowed = Allowance.on(self._bench, u, self.speed, stroke, resolution, free=free)
-        if self._rst.S:  # the oscillation guard judges u with what makes up for the dead zone
-            allowed = replace(allowed, u=max(allowed.u - self.dead_zone, allowed.u / 3))
+        if self._rst.S:
+            allowed = allowed.beside(self.dead_zone)
         if allowed.position < 2 * resolution:
             raise NotMeasured(
                 f"the shaft is at {self._bench.position:.4g}, with no room to move both ways "

@@ -47,6 +47,10 @@ class Allowance:
         room = min(_TRAVEL_SHARE * bench.room, math.inf if speed else stroke)
         return Allowance(drive, pace, room, resolution, limits)
 
+    def beside(self, dead_zone: float) -> "Allowance":
+        """The oscillation guard judges a loop's u together with what makes up for the dead zone."""
+        return replace(self, u=max(self.u - dead_zone, self.u / 3))
+
     def usage(self, burst: Burst) -> float:
         """The largest share of any allowance that a burst took."""
         rows, period = burst.rows, burst.rst.period

@@ -67,7 +67,10 @@ def measure_margin(
         for x in (speed, 0.0)
     )
     # u may change its sign, since `net_input` allows for that. It must rise above its own noise.
-    allowed = replace(turning, u=max(turning.u, _UNDER_THE_GUARDS * standing.u))
+    allowed = standing.beside(rst.friction.dead_zone)
+    if speed:
+        most = min(_UNDER_THE_GUARDS * standing.u, allowed.u)
+        allowed = replace(turning, u=max(turning.u, most))
     sines = fitted_within(sines, 1 / np.abs(1 + expected), np.abs(plant), allowed)
 
     def play(sines: Multisine, seed: int) -> Burst:
