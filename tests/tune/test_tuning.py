@@ -74,10 +74,12 @@ def test_a_reversed_encoder_gets_a_controller_that_works_with_the_same_rig(tuned
     assert run.y[-1] == pytest.approx(30, abs=0.01)
 
 
-def test_every_run_keeps_to_the_limits_on_voltage_travel_and_speed(tuned):
+@pytest.mark.filterwarnings("ignore:the travel allowed only")
+@pytest.mark.parametrize("lag", [0.17, 0.19, 0.2])
+def test_every_run_keeps_to_the_limits_on_voltage_travel_and_speed(tuned, lag):
     guards = GuardSettings(travel=(-2.0, 3.0), max_speed=40.0)
-    found = tuned(motor(0.2, u_limits=(-6, 8), guards=guards, simulation=STICKY), "speed")
-    assert_robust(found.rst, [0.2, 1])
+    found = tuned(motor(lag, u_limits=(-6, 8), guards=guards, simulation=STICKY), "speed")
+    assert_robust(found.rst, [lag, 1])
     runs = [Run.load(path) for path in found.folder.glob("*.csv")]
     assert len(runs) >= 3
     for run in runs:

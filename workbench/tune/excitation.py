@@ -65,9 +65,8 @@ def _both_ways(found: Probe, period: float, ticks: int) -> Floats:
     """
     levels = [pulse.level for pulse in found.pulses]
     levels = levels if len(levels) > 1 else [levels[0], 0.7 * levels[0]]
-    # The swing grows at most with the square of the width.
     widths = [
-        max(min(_STROKE * found.time_constant, x.width / math.sqrt(x.usage + 1e-9)), x.width)
+        max(min(_STROKE * found.time_constant, _widest(x.level, found)), x.width)
         for x in found.pulses
     ]
     shortest = max(min(int(min(widths) / period), ticks // 12), 1)
@@ -86,6 +85,18 @@ def _both_ways(found: Probe, period: float, ticks: int) -> Floats:
         if len(parts) >= min(len(shapes), 3) and sum(map(len, parts)) >= ticks:
             break
     return np.concatenate([part * (-1) ** turn for turn, part in enumerate(parts)])
+
+
+def _widest(level: float, found: Probe) -> float:
+    """Within the travel and the speed. The swing grows at most with the square of the width.
+
+    A strong pulse may have been too brief to show its speed, so the weaker ones count as well.
+    """
+    return min(
+        x.width / math.sqrt(x.usage + 1e-9) * abs(x.level / level)
+        for x in found.pulses
+        if abs(x.level) <= abs(level)
+    )
 
 
 def _one_way(found: Probe, period: float, ticks: int) -> Floats:
