@@ -323,3 +323,8 @@ def _refuse_shared(axis: Raw) -> None:
     for key, value in shared.items():
         name = f"{key}.{next(iter(value))}" if isinstance(value, dict) else key
         raise InputError(f"{name} is the same for all axes.", "Give it at the top of the file.")
+
+
+def reported_zero(rig: Rig) -> int:
+    """The count that the board gives at the position 0, which is after `invert_sensor`."""
+    return -rig.zero_count if rig.board.invert_sensor else rig.zero_count

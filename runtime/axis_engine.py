@@ -14,7 +14,7 @@ from rstloop.errors import InputError, Refused, located
 from rstloop.files.log import columns_with
 from rstloop.limits import MAX_MAGNITUDE
 from rstloop.plant import Plant
-from rstloop.rig import Rig
+from rstloop.rig import Rig, reported_zero
 from rstloop.rst import RST, SetLike, as_set
 from rstloop.runtime.compiled import doors
 from rstloop.runtime.compiled.axis import ARMED
@@ -77,7 +77,7 @@ class AxisEngine:
         self._load(0, rst, self._plant, self._eras[0])
         if rig.motion and self.is_planned:
             load_motion(self._axis, rig, rig.motion, rst.period)
-        self._axis["sensor"]["counts"] = rig.zero_count * (-1 if rig.board.invert_sensor else 1)
+        self._axis["sensor"]["counts"] = reported_zero(rig)
         # Touch every page that the loop will write, so that it meets no page fault.
         self._axis["rows"].view(np.uint8).fill(0)
 

@@ -7,7 +7,7 @@ from string import Template
 
 from rstloop.design.export.header import CHeader
 from rstloop.errors import InputError
-from rstloop.rig import Rig
+from rstloop.rig import Rig, reported_zero
 
 _TEMPLATE = Path(__file__).with_name("example.ino")
 _PWM_PINS = {"uno": (9, 10), "nano": (9, 10), "mega": (11, 12)}  # in1 and in2, on Timer1
@@ -58,7 +58,7 @@ def sketch_text(header: CHeader, file: str, rig: Rig) -> str:
         file=file,
         name=header.name,
         real=header.proof.form.precision.c_type,
-        zero_count=-rig.zero_count if board.invert_sensor else rig.zero_count,
+        zero_count=reported_zero(rig),
         in1=in1,
         in2=in2,
     )
