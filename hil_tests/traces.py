@@ -63,9 +63,7 @@ class Traces:
         events = {name: columns[name][timed] > 0 for name in FLAGS if name in columns}
         target = columns["target"][timed] if "target" in columns else None
         position = columns["position"][timed] if "position" in columns else y
-        of_speed = np.full(len(t), (np.abs(y - position) > 0).any())
-        if "measures_speed" in columns:
-            of_speed = columns["measures_speed"][timed] > 0
+        of_speed = columns.measures_speed[timed]
         count = _least_change(position[~events["lost"]] if "lost" in events else position)
         homing = columns["homing"][timed] > 0 if "homing" in columns else np.zeros(len(t), bool)
         return cls(t, uc, y, u, events, of_speed, count, homing, target, axis)

@@ -50,21 +50,12 @@ def read_reference(
 
 
 def _refuse_other_measure(log: Columns, measure: Measure) -> None:
-    """A log's y is its position, unless the loop controlled the speed."""
+    """A log in which nothing moved may be of either, unless a column says."""
     if "position" not in log.names:
         return
-    y, position = (log.values[:, log.index(name)] for name in ("y", "position"))
-    differs = np.abs(y - position) > 0
-    if "measures_speed" in log.names:
-        is_speed = log.values[:, log.index("measures_speed")] > 0
-        is_other = (is_speed != (measure == "speed")).any()
-    else:
-        is_other = (
-            differs.any()
-            if measure == "position"
-            else (y[y == position].any() and not differs.any())
-        )
-    if is_other:
+    of_speed, y = log.measures_speed, log["y"]
+    is_known = "measures_speed" in log or of_speed.any() or y[y == log["position"]].any()
+    if is_known and (of_speed != (measure == "speed")).any():
         raise InputError(
             f"is the log of a {'speed' if measure == 'position' else 'position'} loop, and this "
             f"reference is a {measure}.",

@@ -61,6 +61,15 @@ class Columns:
         """Those of our own log of a rig with axes."""
         return axes_in(self.names) if self.is_own_log else []
 
+    @property
+    def measures_speed(self) -> NDArray[np.bool_]:
+        """For each row of one axis's log. With no such column, a y that is not the position is."""
+        if "measures_speed" in self:
+            return self["measures_speed"] > 0
+        position = self["position" if "position" in self else "y"]
+        differs = (np.abs(self["y"] - position) > 0) & np.isfinite(self["t"])
+        return np.full(len(self["y"]), differs.any())
+
     def of_axis(self, axis: str | None) -> "Columns":
         """As the log of that axis alone would be. If there is only one, it needs no name."""
         axes = self.axes
