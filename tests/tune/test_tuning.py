@@ -137,6 +137,12 @@ def test_a_motor_that_does_not_move_gets_a_diagnosis(cli, tmp_path):
     assert not (tmp_path / "c.toml").exists()
 
 
+def test_a_shaft_that_only_something_else_has_turned_is_not_called_still(tuned):
+    faults = Fault(at=0, kind="load", value=3, until=0.05), Fault(at=0.05, kind="stall")
+    with pytest.raises(NotTuned, match="moved, but not in answer"):
+        tuned(motor(0.05, faults=faults), "speed")
+
+
 @pytest.mark.parametrize(("answer", "status"), [("n\n", 1), ("", 2)])
 def test_nothing_happens_without_a_yes(cli, tmp_path, answer, status):
     cli("tune", "--rig", "sim", "--measure", "speed", "-o", "c.toml", input=answer, status=status)

@@ -15,12 +15,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scoped import keep_sockets_in, patient, served, tripping_at_once
 
-from rstloop import configs
+from rstloop import RST, configs
 from rstloop.design import load_controller
 from rstloop.files.controller import Friction
 from rstloop.hil_tests.traces import Traces
-from rstloop.runtime import Run
+from rstloop.runtime import Loop, Run
 from rstloop.simulation_settings import Fault
+from rstloop.workbench.remote import telling
 from rstloop.workbench.remote.updates import Update, rows_kept
 from rstloop.workbench.scope import app, history, swapping
 from rstloop.workbench.scope.watcher import Watcher
@@ -167,6 +168,18 @@ def test_news_is_true_for_less_than_a_second_from_when_the_run_spoke(monkeypatch
     assert phase_at(101, sight)[0] == "silent"
 
 
+@pytest.mark.parametrize(("period", "is_sampling"), [(0.01, False), (1.0, True)])
+def test_a_second_with_no_sample_is_a_silence_only_in_a_quick_loop(
+    period, is_sampling, monkeypatch
+):
+    monkeypatch.setattr(telling, "seconds_since_a_sample", lambda loop: 1.0)
+    rst = RST([1], [0], [0], period, io_delay=1)
+    with Loop(rst, patient("sim")) as loop:
+        until(lambda: loop.summary.samples)
+        status = telling.status_of(loop)
+    assert (status["running"], status["is_sampling"]) == (True, is_sampling)
+
+
 def test_a_board_that_falls_silent_is_seen_before_the_run_trips(running, monkeypatch, cli):
     keep_sockets_in(running.socket.parents[1], monkeypatch)
     scope = Scope(None)
@@ -229,6 +242,16 @@ def test_each_axis_is_set_and_swapped_by_itself(scope):
         until(
             lambda: [a["measure"] for a in scope.news("running")["axes"]] == ["position", "speed"]
         )
+
+
+def test_an_axis_named_in_the_address_is_the_only_one_set(scope):
+    with served(scope.socket, None, patient("robot")) as loop:
+        scope.news("running")
+        scope.steer("set", reference="1")
+        address = "/api/set?token=secret&axis=right"
+        until(lambda: scope.client.post(address, json={"reference": "2"}).status_code == 200)
+        until(lambda: loop.recent(1)[0]["right.target"] == 2)
+        assert loop.recent(1)[0]["left.target"] == 1
 
 
 def test_what_is_saved_is_every_sample_and_report_opens_it(scope, tmp_path, cli):
