@@ -8,8 +8,9 @@ BIN := $(VENV)/bin
 demo: $(VENV)/has-rstloop
 	$(BIN)/rstloop demo
 
+# There is a worker on every core, so more BLAS threads would only wait for each other.
 test: $(VENV)/has-tools
-	$(BIN)/pytest -n auto --dist worksteal
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n auto --dist worksteal
 
 lint: $(VENV)/has-tools
 	$(BIN)/ruff check .
