@@ -98,6 +98,22 @@ def test_a_belt_gets_a_loop_near_the_best_and_a_plant_with_its_resonance(tuned):
     assert least == pytest.approx(0.00192, rel=0.05)
 
 
+@pytest.mark.usefixtures("low_order")
+def test_a_sticky_belt_that_is_seen_from_its_motor_gets_its_true_speed_and_friction(tuned):
+    """Half of the inertia is the load's. The first pulses end before the belt has pulled that."""
+    rig = Rig(
+        port="sim",
+        supply_voltage=12,
+        counts_per_rev=2000,
+        plant=ContinuousPlant([400, 2400, 2.88e6], [1, 52, 14640, 288000, 0]),
+        simulation={"coulomb_friction": 1, "stiction": 1.3},
+    )
+    model = tuned(rig, "position", period=0.002).model
+    assert model.gain == pytest.approx(10, rel=0.05)
+    assert model.coulomb_friction == pytest.approx(1, abs=0.15)
+    assert not model.machine.drive_loss
+
+
 def test_a_sticky_belt_keeps_near_its_hold_band_after_each_of_many_steps(tuned):
     rig = tuning_machines.seeded_machine(0).rig
     rst = tuned(rig, "position").rst

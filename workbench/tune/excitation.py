@@ -24,6 +24,7 @@ _WIDTHS = (1, 0.12, 0.5, 0.05, 0.25)  # of the proven one; the short ones show w
 _COASTING = (1, 0, -1, -1, 0, 1)  # only then does a bridge's loss differ from a dead zone
 _SECONDS = (4.0, 10.0)
 _STROKE = 2.0  # time constants of a doublet's quarter, after which more shows nothing new
+_MISJUDGED, _STROKE_AGAIN = 1.4, 5.0  # by so much of a time constant, it takes that many
 _LONGEST_HOP = 0.016  # seconds
 _SWEEPS = (0.15, 0.35)  # shares of the top speed
 _HOP_SHARE = 0.22  # of the drive's reach, under a holding loop
@@ -31,12 +32,13 @@ _FIRM_GRIP, _LEAST_SWEEP = 2.5, 0.3  # a stiffness, in loads a radian; with less
 _HOLDING_TRIES = 3
 
 
-def excite(bench: Bench, found: Probe, timing: Timing, pace: float = 1.0) -> Rows:
-    """A shaft that is held is swept at that share of the usual speeds."""
-    seconds = min(max(20 * (found.time_constant + found.delay), _SECONDS[0]), _SECONDS[1])
-    ticks, bandwidth = round(seconds / timing.period), bandwidth_for(found, bench, timing)
+def excite(
+    bench: Bench, found: Probe, timing: Timing, pace: float = 1.0, stroke: float | None = None
+) -> Rows:
+    """A held shaft is swept at that share of the usual speeds. A free one's `stroke` is a time."""
+    ticks, bandwidth = round(_seconds(found) / timing.period), bandwidth_for(found, bench, timing)
     if not found.way:
-        return _free(bench, found, timing, ticks)
+        return _free(bench, found, timing, ticks, stroke or _STROKE * found.time_constant)
     for attempt in range(1, _HOLDING_TRIES):
         try:
             return _held(bench, found, timing, ticks, bandwidth, pace)
@@ -47,14 +49,34 @@ def excite(bench: Bench, found: Probe, timing: Timing, pace: float = 1.0) -> Row
     return _held(bench, found, timing, ticks, bandwidth, pace)
 
 
+def _seconds(found: Probe) -> float:
+    return min(max(20 * (found.time_constant + found.delay), _SECONDS[0]), _SECONDS[1])
+
+
+def longer_stroke(bench: Bench, found: Probe, time_constant: float) -> float | None:
+    """If the strokes were too short for a model with that time constant, and may be longer.
+
+    The first pulses can end before a belt has pulled its load along. The shaft then stays far from
+    its top speed, so a fit takes friction for drag.
+    """
+    if found.way or not bench.is_two_way or time_constant < _MISJUDGED * found.time_constant:
+        return None
+    strokes = _STROKE * found.time_constant, _STROKE_AGAIN * time_constant
+    before, after = (min(max(_widths(found, x)), _seconds(found) / 16) for x in strokes)
+    return strokes[1] if after > _MISJUDGED * before else None
+
+
 def set_aside(bench: Bench, name: str) -> None:
     """The excitation's log, before another is made."""
     for log in bench.folder.glob("excitation.csv*"):
         log.replace(log.with_name(log.name.replace("excitation", name)))
 
 
-def _free(bench: Bench, found: Probe, timing: Timing, ticks: int) -> Rows:
-    u = (_both_ways if bench.is_two_way else _one_way)(found, timing.period, ticks)
+def _free(bench: Bench, found: Probe, timing: Timing, ticks: int, stroke: float) -> Rows:
+    if bench.is_two_way:
+        u = _both_ways(found, timing.period, ticks, _widths(found, stroke))
+    else:
+        u = _one_way(found, timing.period, ticks)
     u = np.concatenate([np.zeros(3), u, np.zeros(timing.io_delay + 1)])
     rst = centring_loop(found, timing) if math.isfinite(bench.room) else open_loop(*timing)
     # The guard would blame these swings on a centring loop, which is too weak to oscillate, and on
@@ -67,17 +89,13 @@ def _free(bench: Bench, found: Probe, timing: Timing, ticks: int) -> Rows:
         return bench.follow(loop, np.full(len(u), bench.idle(loop, 0).position[0]), u)
 
 
-def _both_ways(found: Probe, period: float, ticks: int) -> Floats:
+def _both_ways(found: Probe, period: float, ticks: int, widths: list[float]) -> Floats:
     """Doublets and their mirror images, with each kind at least once.
 
     Very short doublets would show mostly friction, since the shaft would keep passing through rest.
     """
     levels = [pulse.level for pulse in found.pulses]
     levels = levels if len(levels) > 1 else [levels[0], 0.7 * levels[0]]
-    widths = [
-        max(min(_STROKE * found.time_constant, _widest(x.level, found)), x.width)
-        for x in found.pulses
-    ]
     shortest = max(min(int(min(widths) / period), ticks // 12), 1)
     hops = _hops(levels, 8 * shortest, period)
     shapes = [
@@ -94,6 +112,11 @@ def _both_ways(found: Probe, period: float, ticks: int) -> Floats:
         if len(parts) >= min(len(shapes), 3) and sum(map(len, parts)) >= ticks:
             break
     return np.concatenate([part * (-1) ** turn for turn, part in enumerate(parts)])
+
+
+def _widths(found: Probe, stroke: float) -> list[float]:
+    """Of a doublet at the level of each proven pulse."""
+    return [max(min(stroke, _widest(x.level, found)), x.width) for x in found.pulses]
 
 
 def _widest(level: float, found: Probe) -> float:

@@ -26,7 +26,7 @@ from rstloop.workbench.experiment import (
 from rstloop.workbench.link_survey import LinkSurvey, survey_link
 from rstloop.workbench.tie import is_in_doubt, refuse_untied
 from rstloop.workbench.tune.designing import is_wheel
-from rstloop.workbench.tune.excitation import excite, set_aside
+from rstloop.workbench.tune.excitation import excite, longer_stroke, set_aside
 from rstloop.workbench.tune.following import Following, follow_moves
 from rstloop.workbench.tune.homing import home, is_homed, travel_with_rest
 from rstloop.workbench.tune.modelling import MotorModel, model_motor
@@ -239,12 +239,16 @@ def _measure(bench: Bench, link: LinkSurvey, measure: Measure) -> tuple[Probe, M
     prompt = link.timing_near(wish)  # spare delay would soften a holding loop
     timing = link.with_spare_delay(prompt)
 
-    def modelled(pace: float = 1.0) -> MotorModel:
-        rows = excite(bench, found, prompt if found.way else timing, pace)
+    def modelled(pace: float = 1.0, stroke: float | None = None) -> MotorModel:
+        rows = excite(bench, found, prompt if found.way else timing, pace, stroke)
         return model_motor(bench, rows, timing.period, found)
 
     if not found.slips:
-        return found, with_stiction(bench, modelled(), found, timing)
+        motor = modelled()
+        if stroke := longer_stroke(bench, found, motor.time_constant):
+            set_aside(bench, "short-strokes")
+            motor = modelled(stroke=stroke)
+        return found, with_stiction(bench, motor, found, timing)
     with contextlib.suppress(NotTuned):
         if (motor := modelled(_WHEEL_PACES[0])).speed_fit_percent >= _GRIPPING:
             return replace(found, way=0), motor
