@@ -21,8 +21,10 @@ from drawings import (
     toolpath,
 )
 from planned import steered
+from scipy import signal
 
-from rstloop import InputError, Refused, Rig
+from rstloop import ContinuousPlant, InputError, Refused, Rig
+from rstloop.design import Place
 from rstloop.hil_tests import simulate
 from rstloop.runtime import Loop, Profile, Toolpath
 
@@ -74,6 +76,18 @@ def test_a_circle_of_240_segments_runs_at_its_feed(feed):
     _, truth = drawn(SETS, PLOTTER, toolpath(polygon(20, 240), feed))
     speed = abs(np.diff(ink(truth)[::10])) / (10 * PERIOD)
     assert speed[10:-10] == pytest.approx(feed, rel=0.02, abs=0.001)
+
+
+def test_with_the_sensors_on_the_motors_the_pen_keeps_to_the_drawing_and_the_motors_lead_it():
+    motor, load, den = [0.8, 6, 7200], [6, 7200], [1, 47.5, 14700, 288000, 0]
+    plant = ContinuousPlant(motor, den)
+    rig = IDEAL.replace(plant=plant, simulation={"coupling": None})
+    rst = Place(bandwidth=40, integral=True).design(plant, PERIOD, io_delay=1)
+    run, truth = drawn(rst, rig, toolpath(STAR))
+    assert run.trip is None
+    x, y = (signal.lsim((load, motor), truth[f"{n}.position"], truth.t)[1] for n in "xy")
+    assert apart((x + 1j * y)[truth.tool > 0], STAR) < 1.1 * TOLERANCE
+    assert apart(ink(truth), STAR) > 2 * TOLERANCE
 
 
 def test_half_the_pace_takes_twice_the_time():
