@@ -317,6 +317,11 @@ class AxisState:
             excitation["values"][places] = values
             self._offer_excitation(self._state, len(values))
 
+    def end_excitation(self) -> None:
+        """As the run ends, so that the next arming does not play the rest."""
+        excitation = self.record["excitation"]
+        excitation["played"] = excitation["offered"]
+
     @property
     def excited_until(self) -> int | None:
         excitation, written = self.record["excitation"], self._written()

@@ -268,6 +268,8 @@ class Loop(Controls, CheckedAttributes):
             denied += realtime.ask_for_rights()
         with self._recorder.arming():
             self._clock.run(lambda: self._pump(*self._engine.state, self._port))
+        for axis in self._engine.select():
+            axis.end_excitation()
 
     def _keep_log(self, ends: threading.Event) -> None:
         if self._in_real_time:

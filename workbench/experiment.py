@@ -288,7 +288,7 @@ class Bench:
             pass
         if trip := loop.trip:
             raise trip
-        if end is None:
+        if end is None or not loop.running:
             raise RstloopError("the loop was stopped before the experiment's end.")
         self.others.inspect(loop)
         rows = loop.as_run().rows[:end].view(np.recarray)

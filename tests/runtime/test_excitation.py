@@ -30,6 +30,17 @@ def test_the_excitation_is_added_before_the_limiter_and_anti_windup_allows_for_i
     assert Run.load(tmp_path / "run.csv").rows.excitation[:300].tolist() == added.tolist()
 
 
+def test_what_a_run_left_unplayed_does_not_drive_the_next():
+    with Loop(PI, RIG, excited=True, stepped=True, keep=True) as loop:
+        loop.excite(np.ones(100))
+        loop.sleep(0.1)
+        loop.disarm()
+        loop.arm()
+        loop.excite(np.full(30, 2.0))
+        loop.sleep(0.1)
+    assert loop.as_run().rows.excitation.tolist() == [0] + [1] * 20 + [0] + [2] * 20
+
+
 def test_a_loop_that_is_not_excited_takes_no_excitation_and_has_no_column_for_one(tmp_path):
     with Loop(PI, RIG, duration=0.05, log=tmp_path / "run.csv", lockstep=True) as loop:
         with pytest.raises(InputError, match="excited=True"):
