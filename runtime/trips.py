@@ -139,7 +139,9 @@ def trip_for(
         way_back += " under the rig's [guards]."
     if is_doubted and reason not in ("stall", "reversed"):
         cause += " Or the sensor is dead or reversed, since it did not answer the drive."
-        way_back = "Check it with `rstloop doctor --pulse`. The zero may be wrong by now."
+        way_back = "Check it with `rstloop doctor --pulse`."
+    if is_doubted:
+        way_back += "\nIf the shaft turned unseen, its zero is wrong by now."
     who, off = (f"{axis} ", "Every axis") if axis else ("", "The output")
     return Tripped(
         f"{who}tripped ({reason}) at {seconds:.3f} s: {what}. {off} is switched off.",

@@ -60,6 +60,7 @@ class Zero:
         self._note = Note(rig, link, self._channel)
         self._counting, self._homing = _checksums(rig)
         self._memo, self._loss = _Memo(), ""
+        self._knows_of_the_trip = False  # that left the sensor's own zero in doubt
 
     @property
     def is_given(self) -> bool:
@@ -88,8 +89,8 @@ class Zero:
             return "" if memo.counting == self._counting and is_same_home else _EDITED
         if memo.origin == GIVEN_UP:
             return _UNFINISHED
-        if memo.origin == DOUBTED:
-            return _UNSEEN if self._rig.guards.travel else ""
+        if memo.origin == DOUBTED:  # a program that arms again after its trip takes it for a jam
+            return "" if self._knows_of_the_trip and not self._rig.guards.travel else _UNSEEN
         wiped = _UNCOUNTED if self._rig.sensor.is_on_i2c else _RESTARTED
         if memo.origin == SENSOR:  # another user may have taken a restarted board for a new one
             return wiped if self._note.marks and memo.mark not in self._note.marks else ""
@@ -148,6 +149,7 @@ class Zero:
         """Take over what the loop has made of it."""
         if memo["is_new"]:
             self._memo = _Memo(*_LAYOUT.unpack(memo["data"].tobytes()))
+            self._knows_of_the_trip |= self._memo.origin == DOUBTED
             self._loss = self._loss_in(self._memo)
             self._note.add(self._memo.mark)
 

@@ -145,6 +145,21 @@ def test_a_sensor_that_missed_motion_has_lost_a_travels_zero_or_a_given_one(mach
     machine.run(rig, None, position="70 deg")
 
 
+@pytest.mark.parametrize("machine", [JAMMING], indirect=True)
+@pytest.mark.parametrize("arms_again", [False, True])
+def test_only_the_program_that_had_the_stall_may_take_it_for_a_jam(machine, arms_again):
+    with machine.loop(FREE, reference="80 deg", duration=2) as loop:
+        assert loop.wait() and "zero is wrong" in loop.trip.remedy
+        while arms_again and loop.trip:
+            loop.arm(1)
+            loop.wait()
+    with machine.refusing("turned unseen"):
+        machine.run(FREE, "80 deg")
+    machine.run(FREE, 0, SPEED)
+    machine.run(FREE, None, accept_new_zero=True)
+    machine.run(FREE, None)
+
+
 REVERSED = FREE.replace(faults=[{"kind": "encoder_reversed", "at": 0}])
 TIGHT = TRAVEL.replace(
     motion={"speed": "75 rpm", "acceleration": 40}, guards={"following_error": "10 deg"}

@@ -133,6 +133,12 @@ def is_unanswered(monitor: Record, expected: Record) -> bool:
 
 
 @compiled
+def _straddles(still: Record, now: Record) -> bool:
+    """Whether the reference lies within the sensor's flicker."""
+    return bool(still.lowest <= now.wanted <= still.highest)
+
+
+@compiled
 def _relieved(monitor: Record, now: Record, machine: Record) -> float:
     """The part of the relief that reaches the machine, past the drive's dead zone."""
     asked, dead_zone = now.u - now.nudge, machine.dead_zone
@@ -152,7 +158,7 @@ def _ask(monitor: Record, now: Record, expected: Record, gone: float) -> float:
         return 0.0
     if tap.wait <= 0:
         way = now.to_go if abs(now.to_go) > 1e-6 else -monitor.stroke.way or now.weight
-        dithers = tap.size > 0 and monitor.still.lowest <= now.wanted <= monitor.still.highest
+        dithers = tap.size > 0 and _straddles(monitor.still, now)
         way = tap.way if dithers else math.copysign(1.0, way * expected.polarity)
         goes_on, tap.way, tap.wait = tap.size > 0 and way == tap.way, way, expected.tap_ticks
         level = tap.answered[int(tap.way > 0)]
@@ -202,7 +208,7 @@ def _take_count(monitor: Record, now: Record, expected: Record) -> None:
     still.lowest, still.highest = min(still.lowest, now.position), max(still.highest, now.position)
     span, least = still.highest - still.lowest, _DOUBT * expected.load_per_count / 2
     has_moved = (span > monitor.band and not is_old) or not monitor.has_begun
-    dithers = still.lowest <= now.wanted <= still.highest
+    dithers = _straddles(still, now)
     if dithers:
         still.doubt, still.doubted = min(still.doubt, least), 0.0
     rest, most_excused = still.ticks / expected.stall_ticks, _TAPS_AT * expected.reach
