@@ -58,11 +58,6 @@ def _signals(name: str, axis: "Axis", now: "Record") -> str:
 
 
 def show_summary(summary: "Summary", as_json: bool, **more: object) -> None:
-    if summary.miscounts:
-        warn(
-            f"the encoder skipped a state in {summary.miscounts} samples, so counts were lost.",
-            "It turns too fast for the board, or its wires pick up noise.",
-        )
     with contextlib.suppress(OSError):
         if as_json:
             print_json(summary.to_json() | more)
@@ -80,7 +75,7 @@ def show_summary(summary: "Summary", as_json: bool, **more: object) -> None:
 
 
 def conclude(source: "Loop | Run", rows: "Records", as_json: bool, *, is_timed: bool) -> None:
-    """Show how it did. A trip fails the command, as does a duration that ends too soon."""
+    """Show how it did. A trip fails the command, as does an end before the reference began."""
     from rstloop.files.log import unready, while_on_a_path, while_uncaught
 
     has_pendulum = any(name.endswith("uncaught") for name in rows.dtype.names or ())

@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     "--cycle",
     type=float,
     metavar="S",
-    help="The lowest frequency's period, by default 4. Measuring takes about 14 times as long.",
+    help="The lowest frequency's period, by default 4. Measuring takes 11 of them and 12 s.",
 )
 @options.lockstep_option
 @options.accept_new_zero_option

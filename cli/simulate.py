@@ -47,7 +47,7 @@ def command(
 ) -> None:
     """Run a controller on a rig's simulated plant, with no port.
 
-    The result is that of `run --port sim --lockstep`, and this works on Windows and macOS too.
+    The result is that of `run --port sim --lockstep`, and comes sooner.
     """
     from rstloop.files.log import side_file
     from rstloop.hil_tests.in_process import simulate

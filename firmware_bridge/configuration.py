@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import Any
 
 from rstloop.boards import BOARDS, BoardType
-from rstloop.drivers import DRIVERS
 from rstloop.errors import Refused, warn
 from rstloop.firmware_bridge import protocol
 from rstloop.firmware_bridge.protocol import (
@@ -75,10 +74,9 @@ def _setup(board: BoardSettings, traits: int) -> AxisSetup:
         Option.INVERT_MOTOR * board.invert_motor
         | Option.INVERT_SENSOR * board.invert_sensor
         | Option.COAST_ON_STOP * (board.on_stop == "coast")
-        | Option.RELEASE_AT_REST
-        * bool(DRIVERS[board.driver].rests_disabled and traits & Trait.AS5600)
+        | Option.RELEASE_AT_REST * bool(board.driver_type.rests_disabled and traits & Trait.AS5600)
     )
-    sensor, pins = board.sensor, DRIVERS[board.driver].pins
+    sensor, pins = board.sensor, board.driver_type.pins
     return AxisSetup(protocol.Sensor[sensor.upper()], protocol.Driver[pins.upper()], options)
 
 
@@ -223,7 +221,7 @@ def _check_pwm(rst: RST, rig: Rig, identity: Identity) -> None:
         remedy += (
             "\nOn two channels this board has few frequencies. Check that the drivers take it."
         )
-    drivers = [DRIVERS[axis.board.driver] for axis in rig.channels]
+    drivers = [axis.board.driver_type for axis in rig.channels]
     if enough > (most := min(min(x.most_pwm_hz, x.typical_pwm_hz) for x in drivers)):
         remedy = f"Design for a longer period: the drivers are not made for {enough} Hz."
     if hz > most:

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 import msgspec
 
 from rstloop.boards import BoardName
-from rstloop.drivers import DRIVERS, driver_named
+from rstloop.drivers import DRIVERS, DriverType, driver_named
 from rstloop.errors import InputError, located
 from rstloop.files.schema import Positive, Share, Table
 from rstloop.sensor import SensorKind
@@ -18,7 +18,7 @@ class BoardSettings(Table, frozen=True, kw_only=True):
     """`[board]`: what is wired to the microcontroller. The host sends it at each start."""
 
     model: BoardName | None = None  # a simulated rig that names none has no board's limits
-    driver: str = "pwm_dir"
+    driver: str | None = None  # only a simulated board may do without
     sensor: SensorKind = "encoder"
     invert_motor: bool = False
     invert_sensor: bool = False
@@ -27,12 +27,17 @@ class BoardSettings(Table, frozen=True, kw_only=True):
     pwm_frequency: Annotated[int, msgspec.Meta(ge=250, le=62_500)] = 20_000
 
     def check(self) -> None:
-        msgspec.structs.force_setattr(self, "driver", driver_named(self.driver))
-        if self.pwm_frequency > (most := DRIVERS[self.driver].most_pwm_hz):
+        if self.driver is not None:
+            msgspec.structs.force_setattr(self, "driver", driver_named(self.driver))
+        if self.pwm_frequency > (most := self.driver_type.most_pwm_hz):
             raise InputError(
                 f"a {self.driver} cannot switch at {self.pwm_frequency} Hz.",
                 f"Set pwm_frequency to {most:g} or less.",
             )
+
+    @property
+    def driver_type(self) -> DriverType:
+        return DRIVERS[self.driver or "pwm_dir"]
 
     @property
     def firmware(self) -> str:

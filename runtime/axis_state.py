@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from rstloop.algebra.poly import Floats
+from rstloop.drivers import DRIVERS
 from rstloop.errors import DeviceError, InputError, Refused, warn
 from rstloop.files.log import OF_PATHS, columns_with
 from rstloop.firmware_bridge.protocol import Trait
@@ -243,6 +244,7 @@ class AxisState:
 
     def meet_device(self, traits: int) -> None:
         """Refuse the orders given so far, if that device or the zero that it keeps cannot serve."""
+        self._refuse_unknown_driver(traits)
         is_first, self.traits = self.traits is None, traits
         if self.is_homing or self._homes_on_its_path:
             self._refuse_missing_switch()
@@ -251,6 +253,15 @@ class AxisState:
         references = self.given, *(mode.reference for mode in self.sets.modes)
         if is_first and any(reference is not None for reference in references):
             self._refuse_unhomed()
+
+    def _refuse_unknown_driver(self, traits: int) -> None:
+        may_drive = any(rst.S or rst.T for rst in self.sets.coming)
+        if may_drive and not (self.rig.board.driver or traits & Trait.SIMULATED):
+            raise Refused(
+                "the rig names no motor driver, and the wrong one can run the motor flat out.",
+                f"Give `driver` under its [board]. The choices are: {', '.join(DRIVERS)}.",
+                reason="misfit",
+            )
 
     def _find_upright(self, traits: int) -> None:
         upright = upright_of(self.rig, bool(traits & Trait.SIMULATED))

@@ -308,6 +308,7 @@ class Loop(Controls, CheckedAttributes):
         self._cleanup.close()
         self._warn_of_unseen_trip()
         self._warn_of_latency()
+        self._warn_of_miscounts()
         self._engine.warn_of_straying()
 
     def __enter__(self) -> Self:
@@ -404,6 +405,13 @@ class Loop(Controls, CheckedAttributes):
     def _warn_of_unseen_trip(self) -> None:
         if not self._trip_seen and (trip := self.trip):
             warn(trip.problem, trip.remedy)
+
+    def _warn_of_miscounts(self) -> None:
+        if count := self.summary.miscounts:
+            warn(
+                f"the encoder skipped a state in {count} samples, so counts were lost.",
+                "It turns too fast for the board, or its wires pick up noise.",
+            )
 
     def _warn_of_latency(self) -> None:
         share = self.summary.latency_us["p50"] * 1e-6 / self._engine.period

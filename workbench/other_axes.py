@@ -26,9 +26,7 @@ class OtherAxes:
         self._sets: dict[str, RST] = {}
         for name, rig in rigs.items():
             with located(name):
-                if name in tuned:
-                    self._sets[name] = tuned[name]
-                elif _is_held(rig) and (rst := load_controller(str(rig.controller))).S:
+                if rst := tuned.get(name) or _holding_set(rig):
                     self._sets[name] = rst
         self.held = [rigs[name] for name in self._sets]
         self.need_care = bool(self._sets) or any(map(_has_limits, rigs.values()))
@@ -103,9 +101,11 @@ class OtherAxes:
                 self._places.setdefault(name, float(np.clip(rows.uc[-1], low, high)))
 
 
-def _is_held(axis: Rig) -> bool:
-    """A rig may name a controller's file before `tune` has written it."""
-    return bool(axis.controller and locate(axis.controller, "controller", "design").exists())
+def _holding_set(axis: Rig) -> RST | None:
+    """A rig may name a file before `tune` has written it, or an open loop, which holds nothing."""
+    if not (axis.controller and locate(axis.controller, "controller", "design").exists()):
+        return None
+    return rst if (rst := load_controller(str(axis.controller))).S else None
 
 
 def _has_limits(axis: Rig) -> bool:
@@ -113,11 +113,11 @@ def _has_limits(axis: Rig) -> bool:
 
 
 def role_of(axis: Rig) -> str:
-    if _is_held(axis):
+    if _holding_set(axis):
         return "is held by its controller until the end"
     if _has_limits(axis):
-        return "has no controller's file, so it is watched, but not held"
-    return "has no controller's file and no limits, so it is left alone"
+        return "has no controller's file to hold it, so it is only watched"
+    return "has no controller's file to hold it, and no limits, so it is left alone"
 
 
 def no_drive(period: float, io_delay: int) -> RST:

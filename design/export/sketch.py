@@ -69,8 +69,8 @@ def sketch_text(header: CHeader, file: str, rig: Rig) -> str:
             reason="misfit",
         )
     flags = {
-        "pwm_dir": board.driver == "pwm_dir",
-        "brakes_high": board.driver in ("tb6612", "drv8871"),
+        "pwm_dir": board.driver_type.pins == "pwm_dir",
+        "brakes_high": board.driver_type.pins in ("tb6612", "drv8871"),
         "invert_motor": board.invert_motor,
         "invert_sensor": board.invert_sensor,
         "stop_switch": board.stop_switch,

@@ -96,7 +96,7 @@ class EmulatedBoard:
         prompt = self.chip.pwm_hz(wiring.in1) >= _PROMPT_PWM_HZ
         pins = wiring.in1, wiring.in2, wiring.enable
         shares = (self.chip.high_share(pin, next_cycle=prompt) for pin in pins)
-        return bridge_output(self._axes[axis].board.driver, *shares)
+        return bridge_output(self._axes[axis].board.driver or "pwm_dir", *shares)
 
     def _power_on(self) -> bytes:
         model = self._rig.board.firmware

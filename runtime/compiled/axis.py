@@ -105,6 +105,8 @@ AXIS = layout(
     rows=(ROW, RING_ROWS),
 )
 
+_MOST_MISCOUNTS = 4  # that a zero outlasts. Each loses two counts, if it is a lone one.
+
 
 @compiled
 def read_axis(axis: Record, sample: Record, is_first: bool) -> None:
@@ -221,7 +223,8 @@ def _watch(axis: Record, clock: Record, row: Record) -> Ending:
 def end_axis(axis: Record) -> None:
     """Whatever has ended the run, the monitor may have been about to find the sensor dead."""
     is_blind = is_unanswered(axis.armed.monitor, active_bank(axis.sets).expectation)
-    axis.datum.is_doubted |= is_blind and axis.sensor.is_incremental
+    has_drifted = axis.datum.miscounts > _MOST_MISCOUNTS
+    axis.datum.is_doubted |= (is_blind or has_drifted) and axis.sensor.is_incremental
     follow_datum(axis.memo, axis.datum)
 
 

@@ -193,7 +193,9 @@ def _device_fault(status: int) -> Ending:
 def _tally(loop: Record, axes: Records, sample: Record) -> None:
     tally, flags = loop.tally, 0
     for axis in axes:
-        flags |= sample.channels[axis.channel].status
+        status = sample.channels[axis.channel].status
+        flags |= status
+        axis.datum.miscounts += status & _MISCOUNT != 0
     tally.bad_frames += sample.status & _BAD_FRAME != 0
     tally.miscounts += flags & _MISCOUNT != 0
     if sample.latency_us != protocol.NO_LATENCY:

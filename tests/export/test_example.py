@@ -51,7 +51,7 @@ class Uno:
     def volts(self):
         pins = self._high_share(1, OCR1A, 0x80), self._high_share(2, OCR1B, 0x20)
         board = self.rig.board
-        mean = bridge_output(board.driver, *pins, self._high_share(0)).mean
+        mean = bridge_output(board.driver or "pwm_dir", *pins, self._high_share(0)).mean
         return 12 * (-mean if board.invert_motor else mean)
 
     def run(self, seconds, load=0.0):

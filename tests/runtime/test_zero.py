@@ -15,10 +15,12 @@ from rstloop import DeviceError, Refused, Rig, RstloopWarning
 from rstloop.design import load_controller
 from rstloop.firmware_bridge import ports, protocol
 from rstloop.firmware_bridge.link import Link
+from rstloop.firmware_bridge.protocol import Trait
+from rstloop.firmware_bridge.simulator import device, model_board
 from rstloop.firmware_bridge.simulator.device import SimulatedDevice
 from rstloop.firmware_bridge.simulator.server import serve_device, served_in_thread
 from rstloop.runtime import Loop
-from rstloop.workbench.doctor.rig import examine_motors
+from rstloop.workbench.doctor.rig import examine_link, examine_motors
 from rstloop.workbench.experiment import Bench
 from rstloop.workbench.measure import measure
 from rstloop.workbench.service import service_unit
@@ -158,6 +160,26 @@ def test_only_the_program_that_had_the_stall_may_take_it_for_a_jam(machine, arms
     machine.run(FREE, 0, SPEED)
     machine.run(FREE, None, accept_new_zero=True)
     machine.run(FREE, None)
+
+
+@pytest.mark.parametrize(("ticks", "is_lost"), [(3, False), (7, True)])
+def test_an_encoder_that_keeps_miscounting_has_lost_its_zero(machine, monkeypatch, ticks, is_lost):
+    with machine.loop(TRAVEL, stepped=True) as loop, monkeypatch.context() as patch:
+        loop.sleep(0.1)
+        patch.setattr(model_board, "_ON_TIME", protocol.Status.ON_TIME | protocol.Status.MISCOUNT)
+        loop.sleep(ticks * POSITION.period)
+        with pytest.warns(RstloopWarning, match="counts were lost"):
+            loop.close()
+    with machine.refusing("turned unseen") if is_lost else contextlib.nullcontext():
+        assert machine.run(TRAVEL, "10 deg") == degrees(10)
+
+
+def test_a_real_board_drives_no_motor_until_the_rig_names_its_driver(machine, monkeypatch):
+    monkeypatch.setattr(device, "Trait", SimpleNamespace(SIMULATED=0, LOCKSTEP=Trait.LOCKSTEP))
+    with machine.refusing("names no motor driver", Refused):
+        machine.run(FREE, "10 deg")
+    assert examine_link(FREE.replace(port=machine.port), True)[1]
+    assert machine.run(FREE.replace(board={"driver": "pwm_dir"}), "10 deg") == degrees(10)
 
 
 REVERSED = FREE.replace(faults=[{"kind": "encoder_reversed", "at": 0}])

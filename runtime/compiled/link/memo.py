@@ -48,9 +48,10 @@ def follow_datum(memo: Record, datum: Record) -> None:
     if datum.zero != memo.zero or datum.is_homed != memo.is_homed:
         memo.zero, memo.is_homed, memo.is_new, memo.age = datum.zero, datum.is_homed, True, 0
         memo.data[0] = GIVEN if datum.is_homed else GIVEN_UP
-        bits = np.float64(datum.zero).view(np.int64)
+        bits, datum.miscounts = np.float64(datum.zero).view(np.int64), 0
         for i in range(8):
             memo.data[1 + i] = (bits >> (8 * i)) & 0xFF
+    datum.miscounts *= not datum.is_doubted
     if datum.is_doubted and memo.data[0] in (SENSOR, GIVEN):
         memo.data[0] = GIVEN_UP if datum.is_homed else DOUBTED
         memo.is_new, memo.age, memo.is_homed, datum.is_homed = True, 0, False, False

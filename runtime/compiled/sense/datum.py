@@ -13,6 +13,7 @@ DATUM = layout(
     zero=float,
     is_homed=np.bool_,
     is_doubted=np.bool_,  # as the run ends, the shaft may have turned unseen
+    miscounts=int,  # ticks with one, since the zero was last given or doubted
     must_home=np.bool_,  # before it may move
     placed=int,  # the number of the last order that set the position
     travel=(float, 2),  # of the rig's [guards], which moves with the zero
