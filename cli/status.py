@@ -6,7 +6,7 @@ import click
 
 from rstloop.cli.options import socket_option
 from rstloop.cli.output import examples, json_option, print_json
-from rstloop.units import Units
+from rstloop.units import Measure, Units
 from rstloop.workbench.remote.client import RemoteRun, axes_in
 
 
@@ -25,7 +25,9 @@ def show_status(status: dict[str, Any], as_json: bool) -> None:
     for name, axis in axes_in(status).items():
         click.echo(f"{name}: " * bool(name) + f"{_state(status, axis)} {axis['controller']}")
         if now := axis["latest"]:
-            units, kind = Units(axis.get("unit")), axis["measure"]
+            is_speed = now.get("measures_speed", axis["measure"] == "speed")  # ahead, in a swap
+            units = Units(axis.get("unit"))
+            kind: Measure = "speed" if is_speed else "position"
             shown = {key: units.show(now.get(key, 0), kind, 6) for key in ("target", "uc", "y")}
             if "y2" in now:
                 shown["y"] += f"   y2 {Units(axis.get('unit2')).show(now['y2'], kind, 6)}"

@@ -2,6 +2,7 @@
 
 import click
 
+from rstloop.axis_values import axis_values
 from rstloop.cli.options import axis_option, socket_option
 from rstloop.cli.output import examples, json_option, print_json
 from rstloop.workbench.remote.client import RemoteRun, axes_in
@@ -21,9 +22,13 @@ def command(
     """Change the running loop's controller, without a bump.
 
     It needs the same period and io_delay. Only a rig with [motion] can change between position and
-    speed. If it is refused, the old one goes on.
+    speed. If it is refused, the old one goes on. AXIS=CONTROLLER is for that axis.
     """
-    status = RemoteRun(socket).swap(controller, axis, reference)
+    run = RemoteRun(socket)
+    named = axis_values([controller], axes_in(run.status())) if "=" in controller else {}
+    if len(named) == 1 and not axis:
+        ((axis, controller),) = named.items()
+    status = run.swap(controller, axis, reference)
     if as_json:
         print_json(status)
     else:

@@ -182,3 +182,11 @@ def test_a_change_of_measure_that_waits_for_another_swap_fails(failures, duratio
     text += "{ at = 1, controller = 'gearmotor-speed', reference = 3 }]\n"
     (late,) = failures(text + "[expect]\nfrom = 1.5\nto = 2\nmax_error = '2 rpm'")
     assert late.startswith("the swap at 1 s is put off")
+
+
+def test_the_status_of_a_wheel_that_is_being_swapped_has_the_unit_of_its_new_measure(tmp_path, cli):
+    with served(tmp_path / "s", None, Rig.load("robot"), stepped=True, position=math.pi) as loop:
+        cli("swap", "right=gearmotor-position", "--socket", tmp_path / "s")
+        loop.sleep(0.1)
+        left, right = cli("status", "--socket", tmp_path / "s").stdout.split("right:")
+        assert "y 0 rpm" in left and "swapping" in right and "y 180 deg" in right

@@ -200,7 +200,7 @@ def test_one_sample_in_thousands_is_drawn_read_and_saved(scope, page, tmp_path):
         page.mouse.up()
         until(lambda: page.inner_text("#showing") != before)  # noqa: B023
         page.mouse.move(0, 0)
-        until(lambda: value(page, "Command") == "–")
+        until(lambda: value(page, "Command") == "off")
     page.mouse.move(spike_x() + 1, y)
     until(lambda: value(page, "Reference") == "57.3 deg")
     assert value(page, "Cursor") == "6.002 s"
@@ -305,11 +305,25 @@ def test_a_typed_value_means_the_same_in_another_unit_and_a_refusal_speaks_degre
         page.fill("#reference", "90")
         page.select_option("[name=unit]", "rev")
         assert page.input_value("#reference") == "0.25"
+        shows(page, "#error", "For 90 rev, type it again")
+        for unit in ("rad", "deg"):
+            page.select_option("[name=unit]", unit)
+        assert (page.input_value("#reference"), page.input_value("#size")) == ("90", "10")
+        page.click("#error")
         for text, radians in {"90 degrees": math.pi / 2, "-0.25 turn": -math.pi / 2}.items():
             submit(page, ".set", text, lambda x=radians: loop.latest.uc == pytest.approx(x))
         until(lambda: page.input_value("#reference") == "")
         page.click(".set button")
         shows(page, "#error", "no set-point is typed")
+
+
+def test_the_values_stay_live_while_the_plot_is_paused(scope, page):
+    with served(scope.socket, "position", patient("sim")) as loop:
+        shows(page, "#state", "Running position")
+        page.click("#pause")
+        loop.reference = "90 deg"
+        until(lambda: value(page, "Reference") == "90.0 deg")
+        shows(page, "#showing", "Paused")
 
 
 def test_a_gantry_is_homed_moved_and_drawn_with_from_the_page(scope, page):

@@ -4,7 +4,7 @@ import { $, changed, duration, fileName, fixed, notify, rounded, setOptions, set
 import { askToHome, askToZero, setPoints } from "./machine.js";
 import { draw } from "./plot.js";
 import { lanesOf, marksOf, valuesAt } from "./signals.js";
-import { phase, press, refuse } from "./state.js";
+import { phase, press, refuse, remark } from "./state.js";
 import { listenTo, showMoves, showSteps } from "./view.js";
 
 const SMOOTHINGS = [1, 3, 5, 11, 21, 51]; // samples: odd, so that a mean has a middle
@@ -61,12 +61,16 @@ export class AxisPanel {
     return hasUnit ? `${text} ${this.unitOf(this.axis.measure).name}` : text;
   }
 
-  /** What was typed goes on meaning the same. */
+  /** What was typed goes on meaning the same. Someone who chooses the unit last is told so. */
   changeUnit(name) {
     const { measure } = this.axis, old = this.unitOf(measure);
     this.units[measure] = name;
     for (const field of this.node.querySelectorAll("[name=reference], [name=size]")) {
-      if (BARE.test(field.value)) field.value = +((field.value * old.size) / this.unitOf(measure).size).toPrecision(7);
+      if (!BARE.test(field.value)) continue;
+      const typed = field.value, si = typed === field.converted?.text ? field.converted.si : typed * old.size;
+      field.value = +(si / this.unitOf(measure).size).toPrecision(7);
+      field.converted = { text: field.value, si };
+      if (field.name === "reference") remark(`The typed ${typed} ${old.name} now reads ${field.value} ${name}. For ${typed} ${name}, type it again.`);
     }
   }
 
@@ -181,17 +185,19 @@ export class AxisPanel {
     return count;
   }
 
-  showSignals({ frame, start, end, from, to, cursor, selection, isNewest }, isRunning) {
-    const { period, rows } = frame, axis = frame.axes.find(({ name }) => name === this.name);
-    const unitOf = (measure) => this.unitOf(measure, axis), timeOf = (index) => (rows.first + index) * period;
-    const { lanes, isSpeed } = lanesOf(axis, frame, from, to, unitOf, this.smoothingAt(period));
+  showSignals({ frame, start, end, from, to, cursor, selection, current }, isRunning) {
+    const { period } = frame, smoothing = this.smoothingAt(period);
+    const axisIn = (some) => some.axes.find(({ name }) => name === this.name), axis = axisIn(frame);
+    const lanesIn = (some, from, to) => lanesOf(axisIn(some), some, from, to, (measure) => this.unitOf(measure, axisIn(some)), smoothing);
+    const timeOf = (index, some = frame) => (some.rows.first + index) * period, { lanes, isSpeed } = lanesIn(frame, from, to);
     this.find(".smoothing").hidden = !isSpeed;
 
-    const index = cursor ?? (isNewest && isRunning && to > from ? to - 1 : null);
-    const values = valuesAt(lanes, index === null ? -1 : index - from);
-    if (isNewest && index === null && ["stopped", "tripped"].includes(phase())) values.at(-1).text = "off";
-    const time = { name: cursor === null ? "Time" : "Cursor", text: index === null ? "–" : `${fixed(timeOf(index), period)} s` };
-    setTerms(this.find(".values"), [...values, time]);
+    // Without a cursor, the values are those of now, whatever is in view.
+    const last = current && isRunning ? current.rows.count - 1 : null, isNow = cursor === null && last !== null;
+    const values = isNow ? valuesAt(lanesIn(current, last, last + 1).lanes, 0) : valuesAt(lanes, cursor === null ? -1 : cursor - from);
+    if (current && cursor === null && ["stopped", "tripped"].includes(phase())) values.at(-1).text = "off";
+    const time = isNow ? timeOf(last, current) : cursor === null ? null : timeOf(cursor);
+    setTerms(this.find(".values"), [...values, { name: cursor === null ? "Time" : "Cursor", text: time === null ? "–" : `${fixed(time, period)} s` }]);
     const marks = marksOf(axis, frame, from, to);
     draw(this.find("canvas"), lanes, { start, end, t0: timeOf(from), period, selection, marks, cursor: cursor === null ? null : timeOf(cursor) });
   }

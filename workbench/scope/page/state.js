@@ -5,6 +5,7 @@
 
 import { $, call, duration, fileName, giveUpCalls, notify, sentence, setText } from "./common.js";
 
+const READING = 3000; // ms for which a refusal stays, even if its cause has gone
 const STOP_PATIENCE = 3; // seconds
 const PRESS_PATIENCE = 7; // seconds: longer than the scope waits for the run
 const NETWORK = 280; // milliseconds that news may take besides, which keeps an alarm within a second
@@ -75,7 +76,8 @@ export function showState() {
 
   for (const [id, message] of Object.entries(messages)) {
     const isOutdated = message && (message.run !== telemetry.run || (!message.outlivesRun && hasEnded()));
-    if (isOutdated || (message?.while && message.while !== standing())) messages[id] = null;
+    const isMended = message?.while && message.while !== standing() && performance.now() > message.readBy;
+    if (isOutdated || isMended) messages[id] = null;
     notify($(id), messages[id]?.text);
     $(id).classList.toggle("settled", Boolean(messages[id]?.isSettled));
   }
@@ -100,6 +102,8 @@ function tell(id, message) {
   showState();
 }
 
+export const remark = (text) => tell("error", { text, run: telemetry.run, isSettled: true });
+
 /** Do something for the user, and say so if it fails. */
 export async function attempt(what, action) {
   tell("error", null);
@@ -110,7 +114,7 @@ export async function attempt(what, action) {
     const isSure = error.status && error.status !== 504;
     const text = isSure ? `Could not ${what}: ${error.message}` : `Asked to ${what}, but ${error.message}`;
     const isOfStanding = /homed|homing|pendulum|on hold/.test(text) && phase() === "running";
-    tell("error", { text, run: telemetry.run, outlivesRun: true, while: isOfStanding && standing() });
+    tell("error", { text, run: telemetry.run, outlivesRun: true, while: isOfStanding && standing(), readBy: performance.now() + READING });
     return false;
   }
 }

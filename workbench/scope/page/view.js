@@ -29,7 +29,10 @@ export function take({ run, period, axes, plane, contour, rows, oldest_row, samp
   followStep();
 }
 
-/** The frame in view, its times from `start` to `end`, and the indices of its rows that are in them. */
+/**
+ * The frame in view, its times from `start` to `end`, and the indices of its rows that are in them.
+ * The `current` frame ends at the run's newest sample, and is null while the page is catching up.
+ */
 export function view() {
   const frame = held ?? live, { first, count } = frame.rows;
   const last = held ? end : Math.max(newest(frame), oldest(frame) + span), start = last - span;
@@ -38,8 +41,8 @@ export function view() {
   const timeAt = (share) => start + span * clamp(share, 0, 1);
   const cursor = pointer === null || to === from ? null : clamp(Math.round(timeAt(pointer) / frame.period) - first, from, to - 1);
   const selection = drag?.isWide ? [timeAt(drag.share), timeAt(pointer)].sort((a, b) => a - b) : null;
-  const isNewest = !held && first + count === frame.endRow;
-  return { frame, start, end: last, from, to, cursor, selection, isNewest, stepAxis, isHeld: Boolean(held) };
+  const current = live.rows.count && live.rows.first + live.rows.count === live.endRow ? live : null;
+  return { frame, start, end: last, from, to, cursor, selection, current, stepAxis, isHeld: Boolean(held) };
 }
 
 export function showControls() {
