@@ -49,7 +49,7 @@ def command(
 
     The result is that of `run --port sim --lockstep`, and comes sooner.
     """
-    from rstloop.files.log import side_file
+    from rstloop.files.side_file import side_file
     from rstloop.hil_tests.in_process import simulate
     from rstloop.runtime.reference import is_path
 

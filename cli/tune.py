@@ -136,7 +136,6 @@ def _files_in(folder: Path, rig: "Rig") -> dict[str, Path]:
 
 
 def _as_json(tuned: "Tuned", file: Path) -> dict[str, Any]:
-    assert tuned.motion
     return tuned.check.to_json() | {
         "name": str(file),
         "folder": str(tuned.folder),
@@ -150,7 +149,6 @@ def _as_json(tuned: "Tuned", file: Path) -> dict[str, Any]:
 
 
 def _motion_advice(tuned: "Tuned", rig: "Rig") -> str:
-    assert tuned.motion
     heading = f"[axes.{rig.axis_name}.motion]" if rig.axis_name else "[motion]"
     quote, limits = '"' * bool(rig.units.base), tuned.motion.shown(rig.units)
     if rig.motion and rig.motion.limits == tuned.motion.limits:

@@ -1,6 +1,7 @@
 """`SimulatedRig`: a rig to write tests against, with short names for everything."""
 
 import contextlib
+import math
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from functools import partial
@@ -9,7 +10,7 @@ from typing import Any, Self, TypeAlias, cast
 import numpy as np
 
 from rstloop.design.files.loading import load_controller, load_controllers
-from rstloop.errors import InputError, Tripped
+from rstloop.errors import InputError, Tripped, warn
 from rstloop.files.text import PathLike
 from rstloop.firmware_bridge.link import stand_ins
 from rstloop.firmware_bridge.protocol import DISARMING
@@ -80,6 +81,8 @@ class SimulatedRig(CheckedAttributes):
         `controller` is None, it is the rig's own. The other arguments are those of `simulate`.
         """
         self._truth, self._never_waited = [], False
+        if unstruck := self._unstruck(duration or math.inf):
+            warn(unstruck, "Let it strike sooner.")
         return simulate(
             self._sets(controller),
             self.rig,
@@ -117,13 +120,15 @@ class SimulatedRig(CheckedAttributes):
     def _vouch_for(self, device: SimulatedDevice) -> None:
         """A test must not pass for want of its fault, or of any motion."""
         self._never_waited = device.has_started and device.ended_at < 1.5 * device.period
+        if unstruck := self._unstruck(device.ended_at):
+            raise InputError(unstruck, f"Let it strike sooner. {_HOW_TO_WAIT}")
+
+    def _unstruck(self, end: float) -> str:
+        """Of the faults that were added."""
         for fault in self.rig.faults[self._own_faults :]:
-            if fault.at > device.ended_at + 1e-9:
-                raise InputError(
-                    f'the "{fault.kind}" fault at {fault.at:g} s never struck, '
-                    f"since the program ended at {device.ended_at:g} s.",
-                    f"Let it strike sooner. {_HOW_TO_WAIT}",
-                )
+            if fault.at > end + 1e-9:
+                return f'the "{fault.kind}" fault at {fault.at:g} s never struck, in {end:g} s.'
+        return ""
 
     @contextlib.contextmanager
     def loop(

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from rstloop.design.analysis.summary import duration, short_names
+from rstloop.files.log import while_uncaught
 from rstloop.log_analysis.steps import zero_moves
 from rstloop.rst import RST
 from rstloop.runtime.run import Run
@@ -27,8 +28,9 @@ def events_of(run: Run) -> Iterator[Event]:
         yield Event(t, "swap", words)
     # A shaft may also have coasted during a pause, and a swap of the measure changes y.
     of_speed, armed = run.measures_speed, {arming.t for arming in run.armings}
+    is_left_out = of_speed | while_uncaught(run.rows)  # until its catch, a plan is where y is
     for row in zero_moves(run.uc, run.y, run.rig.count_size).nonzero()[0].tolist():
-        if not of_speed[row - 1 : row + 1].any() and run.t[row] not in armed:
+        if not is_left_out[row - 1 : row + 1].any() and run.t[row] not in armed:
             yield Event(float(run.t[row]), "new zero", "by homing, or a position that was set")
 
 

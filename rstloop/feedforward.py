@@ -95,7 +95,7 @@ class Feedforward:
     ) -> Feedforward:
         """`limits` are the speed, acceleration and jerk, and `drive` is the most |u| there is."""
         sampled = plant.measuring("position").sampled(period)
-        b, a = sampled.b, sampled.a.shifted(-sampled.a.roots_at_zero)
+        b, a = sampled.b, sampled.a.unshifted()
         if b.vanishes_at(1):
             raise InputError("no steady u holds the plant's position, or changes it.")
         if a.degree > MAX_CONTINUOUS_ORDER:

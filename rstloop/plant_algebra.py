@@ -54,7 +54,7 @@ def sampled_ratio(ratio: Ratio, delay: float, measure: Measure, period: float) -
     if measure == "position":
         return b, b2, a
     # The angle's integrator cancels against the difference (q − 1)/(hq), and is left out.
-    poles = (a.shifted(-a.roots_at_zero) // DIFFERENCE).shifted(a.roots_at_zero + 1)
+    poles = (a.unshifted() // DIFFERENCE).shifted(a.roots_at_zero + 1)
     return _without_common_zero(b / period, b2 / period, poles)
 
 

@@ -264,6 +264,11 @@ class Rig(Table, frozen=True, kw_only=True, dict=True):
         return tuple(self.whole.by_axis.values())
 
     @property
+    def channel_number(self) -> int:
+        """Of this axis's motor."""
+        return [axis.axis_name for axis in self.channels].index(self.axis_name)
+
+    @property
     def wiring(self) -> tuple[Rig, ...]:
         """A rig for each channel in use. Second sensors come last, so one moves no motor's pins."""
         axes = self.channels

@@ -6,7 +6,7 @@ import re
 import unicodedata
 from decimal import Decimal
 from numbers import Real
-from typing import Literal, NamedTuple, Self, TypeAlias, get_args
+from typing import Literal, NamedTuple, Self, SupportsFloat, TypeAlias, get_args
 
 from rstloop.errors import InputError, located, suggest
 from rstloop.limits import MAX_MAGNITUDE
@@ -127,6 +127,10 @@ def _a(kind: Kind) -> str:
     return f"an {kind}" if kind == "acceleration" else f"a {kind}"
 
 
+def significant(value: SupportsFloat, digits: int) -> float:
+    return float(f"{float(value):.{digits}g}")
+
+
 def quantities(value: object) -> dict[Measure, float]:
     """`value` as whichever it can be: a position, a speed, or without a unit both."""
     found: dict[Measure, float] = {}
@@ -202,7 +206,7 @@ class Units(NamedTuple):
     def show(self, value: float, kind: Kind = "position", digits: int = 7) -> str:
         """For a person. `read` takes it back."""
         name, size = self.usual(kind)
-        rounded = float(f"{value / size:.{digits}g}")  # so that two digits give 120, not 1.2e+02
+        rounded = significant(value / size, digits)  # so that two digits give 120, not 1.2e+02
         return f"{rounded:.{max(digits, 7)}g} {name}".rstrip()
 
     def clashes_with(self, other: Self) -> bool:

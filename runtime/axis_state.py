@@ -1,32 +1,27 @@
 """One axis's part of the compiled loop's state: how it stands, and the orders that change it."""
 
-import contextlib
-import threading
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from rstloop.algebra.poly import Floats
 from rstloop.drivers import DRIVERS
 from rstloop.errors import DeviceError, InputError, Refused, warn
 from rstloop.files.log import OF_PATHS, columns_with
 from rstloop.firmware_bridge.protocol import Trait
 from rstloop.gantry import sides_of
-from rstloop.limits import MAX_MAGNITUDE
 from rstloop.pendulum import refuse_unknown, upright_of
 from rstloop.rig import Rig
 from rstloop.rst import RST
-from rstloop.runtime.compiled import entry_points
-from rstloop.runtime.compiled.control.excitation import MOST_VALUES
-from rstloop.runtime.compiled.jit import Record, Records, entry_point
+from rstloop.runtime.compiled.jit import Record, Records
 from rstloop.runtime.compiled.plan.homing import IDLE
 from rstloop.runtime.compiled.plan.orders import ALONE, LOCKED
 from rstloop.runtime.compiled.sense.sensor import QUANTUM
-from rstloop.runtime.loading import NEVER, balances, load_arming, load_axis, ticks
+from rstloop.runtime.current_limit import load_current_limit
+from rstloop.runtime.excitation import Excitation
+from rstloop.runtime.loading import NEVER, balances, load_arming, load_axis
 from rstloop.runtime.orders import Change
 from rstloop.runtime.paths.tracing import Part
-from rstloop.runtime.planning import load_current_limit, load_motion
+from rstloop.runtime.planning import load_motion
 from rstloop.runtime.reference import Profile, Reference, to_profile, unwrapped
 from rstloop.runtime.second_sensor import load_second_sensor
 from rstloop.runtime.set_queue import Mode, SetQueue
@@ -51,7 +46,7 @@ class AxisState:
         written: Callable[[], int],
     ) -> None:
         self.name, self.rig, self.period = name, rig, rst.period
-        self._state, self._order, self._written = state, order, written
+        self._order, self._written = order, written
         self.record = record = state[0]
         self.datum = record["datum"]
         self.is_planned = bool(rig.motion and rst.S)  # an open loop's reference is a drive
@@ -59,7 +54,7 @@ class AxisState:
         self.part: Part | None = None  # of that, if it is a path which moves this axis
         self.traits: int | None = None  # of the device, once it and its zero are known
         self._is_a_side = bool(name and sides_of(rig))
-        self._lock = threading.RLock()
+        self.excitation = Excitation(state, rst.period, written)
 
         plant = vet(rst, rig)
         load_axis(record, rst, rig)
@@ -310,43 +305,5 @@ class AxisState:
         self.record["sets"]["first_u"] = u
 
     def take_excitation(self) -> None:
-        self._offer_excitation = entry_point(entry_points.offer_excitation, self._state, 0)
-        self.record["excitation"]["is_used"] = True
+        self.excitation.enable()
         self._extras = ("excitation", *self._extras)
-
-    def excite(self, signal: ArrayLike, longest_rest: float | None) -> None:
-        """Hand over the next signal, once the last one has been played."""
-        excitation, values = self.record["excitation"], _checked_excitation(signal)
-        with self._lock:
-            if not excitation["is_used"]:
-                raise InputError("this loop takes no excitation.", "Make it with excited=True.")
-            if self.excited_until is None:
-                raise InputError("the last excitation is still playing.", "Wait for its end.")
-            rest = ticks(longest_rest, self.period, "longest_rest") if longest_rest else 0
-            excitation["longest_rest"] = rest
-            places = (excitation["offered"] + np.arange(len(values))) % MOST_VALUES
-            excitation["values"][places] = values
-            self._offer_excitation(self._state, len(values))
-
-    def end_excitation(self) -> None:
-        """As the run ends, so that the next arming does not play the rest."""
-        excitation = self.record["excitation"]
-        excitation["played"] = excitation["offered"]
-
-    @property
-    def excited_until(self) -> int | None:
-        excitation, written = self.record["excitation"], self._written()
-        if not excitation["offered"]:
-            return 0
-        if self._offer_excitation(self._state, 0):
-            return None
-        end = int(excitation["last_row"]) + 1
-        return end if written >= end else None
-
-
-def _checked_excitation(signal: ArrayLike) -> Floats:
-    with contextlib.suppress(TypeError, ValueError):
-        values = np.asarray(signal, dtype=float)
-        if values.ndim == 1 and len(values) <= MOST_VALUES and (abs(values) <= MAX_MAGNITUDE).all():
-            return values
-    raise InputError(f"an excitation must be a list of up to {MOST_VALUES:,} finite numbers.")

@@ -114,12 +114,12 @@ class Controls:
 
         A sensor that meanwhile keeps within a count for `longest_rest` seconds trips as a stall.
         """
-        self.axis_state.excite(values, longest_rest)
+        self.axis_state.excitation.play(values, longest_rest)
 
     @property
     def excited_until(self) -> int | None:
         """How many rows there were when the last excitation ended; None while it plays."""
-        return self.axis_state.excited_until
+        return self.axis_state.excitation.end
 
     def move_to(
         self, target: Positions, *, speed: float | str | None = None, together: bool = False

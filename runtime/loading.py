@@ -23,7 +23,7 @@ _FEWEST_SHADOW_TICKS = 100  # so that the fade averages out the last command's n
 
 def load_axis(axis: Record, rst: RST, rig: Rig) -> None:
     """Fill what every `AXIS` has."""
-    axis["channel"] = channel = [each.axis_name for each in rig.channels].index(rig.axis_name)
+    axis["channel"] = rig.channel_number
     axis["period"], axis["measures_speed"] = rst.period, rst.measure == "speed"
     axis["supply"], (axis["low"], axis["high"]) = rig.supply, rig.limits
     axis["datum"]["travel"] = np.divide(rig.guards.travel_limits, rig.count_size)
@@ -31,7 +31,7 @@ def load_axis(axis: Record, rst: RST, rig: Rig) -> None:
         axis["gantry"]["leader"] = list(rig.whole.by_axis).index(rig.follows) + 1
         axis["gantry"]["most"] = rig.skew_limit
     axis["rows"].view(np.uint8).fill(0)  # so that the loop meets no page fault
-    load_sensor(axis["sensor"], rig.sensor, channel)
+    load_sensor(axis["sensor"], rig.sensor, rig.channel_number)
 
 
 def load_sensor(record: Record, sensor: Sensor, channel: int) -> None:

@@ -54,7 +54,7 @@ class Loop(Controls, CheckedAttributes):
     With `stepped`, a simulated rig's time passes only while the program waits for this loop.
     """
 
-    _references_need_a_zero = True
+    _is_an_experiment = False  # which moves about where it finds the shaft, and sets its own pace
 
     def __init__(
         self,
@@ -81,7 +81,7 @@ class Loop(Controls, CheckedAttributes):
                 axis.take_excitation()
         self._engine.prepare(duration)
         self._recorder = Recorder(self._engine, log, keep)
-        stepped = stepped or bool(stand_ins and not excited)
+        stepped = stepped or bool(stand_ins and not (excited and self._is_an_experiment))
         self._duration, self._lockstep, self._is_stepped = duration, lockstep or stepped, stepped
         self._port = np.zeros(1, PORT)
         self._link: Link | None = None
@@ -172,6 +172,7 @@ class Loop(Controls, CheckedAttributes):
         self._port["silence_ns"] = min(silence * 1e9, NEVER) if silence else NEVER
         self._port["serial"], self._port["is_socket"] = self._link.fd, self._link.is_socket
         self._port["lockstep"] = self._link.in_lockstep
+        self._port["awaits_excitation"] = not self._is_stepped
         self._in_real_time = not self._link.in_lockstep
         self._recorder.open()
         self._cleanup.callback(self._recorder.close)
@@ -237,7 +238,7 @@ class Loop(Controls, CheckedAttributes):
 
     def _rely_on_zero(self, axis: AxisState, sets: list[RST], accepted: bool = False) -> bool:
         zero, will_be_given = self._zeros[axis], axis.finds_its_zero
-        is_needed = rests_on_zero(axis.rig, sets if self._references_need_a_zero else [])
+        is_needed = rests_on_zero(axis.rig, [] if self._is_an_experiment else sets)
         if is_needed or (accepted and zero.is_lost):
             return zero.rely(
                 accepted=accepted, will_be_given=will_be_given, hung=axis.counts_from_hanging
@@ -269,7 +270,7 @@ class Loop(Controls, CheckedAttributes):
         with self._recorder.arming():
             self._clock.run(lambda: self._pump(*self._engine.state, self._port))
         for axis in self._engine.select():
-            axis.end_excitation()
+            axis.excitation.drop()
 
     def _keep_log(self, ends: threading.Event) -> None:
         if self._in_real_time:

@@ -1,7 +1,4 @@
-"""Turns a rig's `[motion]`, `[homing]` and `current_limit` into records of the compiled loop.
-
-Each of these parts is compiled only here, when a rig first needs it.
-"""
+"""Turns a rig's `[motion]` into the loop's records, and compiles the planner for it."""
 
 import math
 
@@ -9,21 +6,19 @@ import numpy as np
 
 from rstloop.algebra.poly import mp
 from rstloop.algebra.transfer import Transfer
-from rstloop.errors import InputError, Refused, warn
+from rstloop.errors import InputError, warn
 from rstloop.feedforward import Feedforward
-from rstloop.gantry import sides_of
-from rstloop.motion_settings import HomingSettings, MotionSettings
-from rstloop.plant import ContinuousPlant, Motor, Plant
+from rstloop.motion_settings import MotionSettings
+from rstloop.plant import Plant
 from rstloop.rig import Rig
 from rstloop.rst import RST
 from rstloop.runtime.compiled.axis import CLOCK
-from rstloop.runtime.compiled.control.current import limit_current
 from rstloop.runtime.compiled.jit import Record, code_address
-from rstloop.runtime.compiled.plan.homing import CLEARANCE, step_homing
 from rstloop.runtime.compiled.plan.motion import step_motion
 from rstloop.runtime.compiled.plan.orders import ORDER
 from rstloop.runtime.compiled.sense.sensor import QUANTUM
-from rstloop.runtime.loading import ticks
+from rstloop.runtime.current_limit import motor_of
+from rstloop.runtime.homing import load_homing
 from rstloop.runtime.machine_load import load_terms
 from rstloop.runtime.reference import LONGEST_INTERVAL
 
@@ -38,15 +33,6 @@ _HANDING_OVER = 0.5  # seconds in which the load that is fed forward follows a n
 # A ripple in the motor's speed dithers its friction. With an r.m.s. of σ, the mean of sign(v) rises
 # from v = 0 as a ramp that reaches 1 at this many times σ.
 _DITHERED = math.sqrt(math.pi / 2)
-
-_CREEP, _SLOWEST_CREEP = 0.25, 0.01  # counts a tick, and the same as a share of the homing speed
-_BACK_OFF, _LEAST_BACK_OFF = 0.25, 16  # seconds at the homing speed, and counts
-_DRIVE = {"stop": 0.3, "switch": 0.5}  # of the limit
-_LEEWAY = {"stop": 0.5, "switch": 0.1}  # of the back-off
-_TURNS = 8  # starts and stops
-_PAST_THE_TRAVEL = 1.25
-
-_CURRENT_RIPPLE = 0.03  # of the limit, from one count
 
 
 def tick_limits(motion: MotionSettings, period: float) -> tuple[float, float, float]:
@@ -73,7 +59,7 @@ def load_motion(axis: Record, rig: Rig, settings: MotionSettings, period: float)
     order, clock = np.zeros(1, ORDER)[0], np.zeros(1, CLOCK)[0]
     motion["entry"] = code_address(step_motion, axis, order, clock, axis["rows"][0])
     if rig.homing:
-        _load_homing(axis, rig, rig.homing, period)
+        load_homing(axis, rig, rig.homing, period)
 
 
 def arrival_tolerance(rig: Rig) -> float:
@@ -203,65 +189,3 @@ def _answer_ticks(rst: RST, plant: Plant | None) -> float:
             break
         ticks /= 1.2
     return ticks
-
-
-def _load_homing(axis: Record, rig: Rig, settings: HomingSettings, period: float) -> None:
-    homing, count, (low, high) = axis["homing"], rig.count_size, rig.guards.travel_limits
-    top, acceleration, jerk = axis["motion"]["limits"].tolist()
-    speed = min(abs(settings.search_speed) * period, top)
-    creep = speed if settings.to == "stop" else max(_CREEP * count, _SLOWEST_CREEP * speed)
-    homing["to_stop"], homing["normally_closed"] = settings.to == "stop", settings.normally_closed
-    homing["way"], homing["position"] = np.sign(settings.search_speed), settings.home_position
-    homing["speed"], homing["creep"] = speed, min(creep, speed)
-    span = max(high, settings.home_position) - min(low, settings.home_position)
-    span = min(span, np.ptp(rig.sensor.range))
-    homing["distance"] = distance = settings.search_distance or _PAST_THE_TRAVEL * span
-    homing["back_off"] = back_off = _back_off(rig)
-    homing["skew"] = min((side.skew_limit for side in sides_of(rig)), default=0.0)
-    least = max(settings.back_off_distance or 0.0, _LEAST_BACK_OFF * count)
-    homing["reach"] = max(min(2 * back_off, distance / 4), least)
-    homing["leeway"] = _LEEWAY[settings.to] * back_off + QUANTUM * count * (settings.to != "stop")
-    homing["drive"] = settings.drive or _DRIVE[settings.to] * max(map(abs, rig.limits))
-
-    # Twice the time of the search, the way out, the creep and each change of speed, and 10 s more.
-    turns = _TURNS * (speed / acceleration + acceleration / jerk + rig.guards.stall_limit / period)
-    creeping = (speed + 2 * CLEARANCE * count) / homing["creep"]
-    usual = 2 * ((distance + 3 * back_off) / speed + creeping + turns) * period + 10
-    homing["most_ticks"] = ticks(settings.timeout or usual, period, "timeout")
-    homing["entry"] = code_address(step_homing, axis, 0.0, True, 1.0)
-    axis["datum"]["must_home"] = settings.required
-
-
-def _back_off(rig: Rig) -> float:
-    assert rig.homing and rig.motion
-    speed = min(abs(rig.homing.search_speed), rig.motion.limits[0])
-    return max(rig.homing.back_off_distance or _BACK_OFF * speed, _LEAST_BACK_OFF * rig.count_size)
-
-
-def parking_place(rig: Rig) -> float:
-    """Where homing leaves the axis."""
-    assert rig.homing
-    place = rig.homing.home_position - math.copysign(_back_off(rig), rig.homing.search_speed)
-    return float(np.clip(place, *rig.guards.travel_limits))
-
-
-def motor_of(rst: RST, rig: Rig) -> Motor:
-    """The constants for a current limit: the rig's, since it is the machine, or else the set's."""
-    for plant in (rig.plant, rst.plant):
-        if isinstance(plant, ContinuousPlant) and plant.motor:
-            return plant.motor
-    raise Refused(
-        "the rig has a current_limit, and the motor's constants are not known.",
-        "The current is estimated from them, not measured. Give the rig a [plant.motor] table.",
-        reason="misfit",
-    )
-
-
-def load_current_limit(axis: Record, rst: RST, rig: Rig, amperes: float) -> None:
-    current, motor = axis["current"], motor_of(rst, rig)
-    current["drop"] = drop = motor.resistance * amperes
-    current["emf_per_count"] = emf = motor.km * motor.reduction * rig.count_size / rst.period
-    current["share"] = share = min(_CURRENT_RIPPLE * drop / emf, 1.0)
-    current["pace"] = -math.expm1(-rst.period * motor.km**2 / (motor.inertia * motor.resistance))
-    current["staleness"] = rst.io_delay + 1 / share
-    current["entry"] = code_address(limit_current, current, axis["sets"], 0.0, True)

@@ -11,7 +11,8 @@ from pathlib import Path
 import numpy as np
 
 from rstloop.errors import InputError, RstloopError, warn
-from rstloop.files.log import Arming, LogFile, refuse_existing, side_file
+from rstloop.files.log import LogFile, refuse_existing
+from rstloop.files.side_file import Arming, side_file
 from rstloop.files.text import PathLike
 from rstloop.runtime.compiled.endings import Ending
 from rstloop.runtime.engine import Engine

@@ -12,7 +12,7 @@ import numpy as np
 from rstloop.algebra.poly import Floats, Number, Poly, mp
 from rstloop.algebra.roots import roots
 from rstloop.plant import SampledPlant
-from rstloop.vetting import rounding
+from rstloop.typed_sets import rounding
 
 _FASTEST = -4.0  # a pole that has all but settled within one tick
 _TERMS = 40  # of the exponential's series
@@ -35,7 +35,7 @@ class RigidBody:
         b, a = position.b, position.a
         if b.vanishes_at(1) or abs(b(1)) <= rounding(b):
             return None
-        poles = sorted(roots(a.shifted(-a.roots_at_zero)), key=lambda z: abs(mp.log(z)))
+        poles = sorted(roots(a.unshifted()), key=lambda z: abs(mp.log(z)))
         if position.b2 and len(poles) > 3 and a.vanishes_at(1):
             poles = _without_a_pendulum(poles)
         lags = [z for z in poles if not z.imag and z.real > math.exp(_FASTEST)]

@@ -13,9 +13,10 @@ from numpy.typing import NDArray
 from rstloop.algebra.poly import Floats
 from rstloop.errors import InputError, Tripped, located
 from rstloop.files import log
-from rstloop.files.log import Arming as Arming
-from rstloop.files.log import Summary as Summary
 from rstloop.files.schema import convert
+from rstloop.files.side_file import Arming as Arming
+from rstloop.files.side_file import Sets, SideFile, read_side_file, side_file, write_side_file
+from rstloop.files.side_file import Summary as Summary
 from rstloop.files.text import PathLike
 from rstloop.files.toml import Raw
 from rstloop.markup import for_notebook
@@ -159,11 +160,11 @@ class Run:
     @staticmethod
     def load(path: PathLike) -> Run:
         """Read a log, and the file beside it."""
-        columns, beside = log.read_log(path), log.side_file(path)
+        columns, beside = log.read_log(path), side_file(path)
         with located(path):
             rows, axes = columns.rows(), columns.axes
         with located(beside):
-            file: log.SideFile = convert(log.read_side_file(path), log.SideFile)
+            file: SideFile = convert(read_side_file(path), SideFile)
             rig: Rig = convert(file.rig, Rig, beside.parent, "rig")
             if not set(axes) == set(rig.axes or ()) == set(file.axes or ()):
                 raise InputError(f"does not tell of the same axes as the columns of {path}.")
@@ -173,7 +174,7 @@ class Run:
 
     def save(self, path: PathLike) -> None:
         """Write a new log, and the file beside it."""
-        log.refuse_existing(path, log.side_file(path))
+        log.refuse_existing(path, side_file(path))
         with log.LogFile(path, self.rows.dtype.names) as file:
             file.append(self.rows)
         if file.failure:
@@ -237,7 +238,7 @@ def save_beside(path: PathLike, run: Run) -> None:
     axes = {name: _sets_as_raw(axis) for name, axis in run.axes.items()}
     sets = {"axes": axes} if axes else _sets_as_raw(run)
     outcome = run.summary, run.started, run.ended
-    log.write_side_file(path, outcome, run.armings, sets, run.rig.to_raw())
+    write_side_file(path, outcome, run.armings, sets, run.rig.to_raw())
 
 
 def _sets_as_raw(run: Run) -> Raw:
@@ -245,7 +246,7 @@ def _sets_as_raw(run: Run) -> Raw:
     return {"swap_times": list(run.swap_times) or None, "controller": first, "swap": swaps or None}
 
 
-def _read_sets(sets: log.Sets, beside: Path) -> list[RST]:
+def _read_sets(sets: Sets, beside: Path) -> list[RST]:
     if sets.controller is None:
         raise InputError('the key "controller" is missing.')
     return [

@@ -16,6 +16,7 @@ from rstloop.errors import Refused
 from rstloop.feedforward import second_output
 from rstloop.pendulum import is_pendulum, is_tied, with_both_sensors
 from rstloop.plant import Plant, SampledPlant
+from rstloop.plant_algebra import DIFFERENCE
 from rstloop.rig import Rig
 from rstloop.rst import RST
 from rstloop.runtime.compiled.axis import CLOCK
@@ -108,7 +109,7 @@ def _shaft(plant: SampledPlant) -> SampledPlant | None:
 def _steepest(rig: Rig, plant: SampledPlant, period: float) -> float:
     """The y2 that tilts a beam too far, if y″ = gain·y2. No crank helps beyond a quarter turn."""
     assert rig.second_sensor
-    once = plant.b2 // Poly([1, -1])
+    once = plant.b2 // DIFFERENCE
     if rig.second_sensor.units.base == "m" or not (plant.b2.vanishes_at(1) and once.vanishes_at(1)):
         return math.inf
     gain = float(abs(plant.b(1) / once.derivative()(1))) / period**2

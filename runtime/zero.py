@@ -34,6 +34,7 @@ _UNSEEN = "the shaft may have turned unseen before the last run ended"
 _HOW_TO_GET_ONE = (
     "Find it again with `rstloop run --home`, or say where the shaft is with --position.\n"
     "Or turn the shaft to its zero, reset the board, and add --accept-new-zero.\n"
+    "If that zero was never set, and the shaft was only blocked or had no power, just add that.\n"
     "In a program, those are home=True, position=… and start(accept_new_zero=True)."
 )
 _OF_A_PENDULUM = (
@@ -56,7 +57,7 @@ class Zero:
 
     def __init__(self, rig: Rig, link: Link) -> None:
         self._rig, self._link = rig, link
-        self._channel = [axis.axis_name for axis in rig.channels].index(rig.axis_name)
+        self._channel = rig.channel_number
         self._note = Note(rig, link, self._channel)
         self._counting, self._homing = _checksums(rig)
         self._memo, self._loss = _Memo(), ""
@@ -135,6 +136,12 @@ class Zero:
         """Give it to the board, which must have been configured and not be running."""
         if self._has_a_place:
             self._link.remember(self._channel, _LAYOUT.pack(*self._memo))
+
+    def doubt(self) -> None:
+        """Between two runs: the shaft was driven, and may have turned unseen."""
+        if self._memo.origin in (SENSOR, GIVEN) and self._rig.sensor.is_incremental:
+            self._memo = self._memo._replace(origin=GIVEN_UP if self.is_given else DOUBTED)
+            self.keep()
 
     def tell(self, datum: Record, memo: Record) -> None:
         """Fill the loop's `DATUM` and `MEMO`. Any zero that the loop gives has this rig's keys."""

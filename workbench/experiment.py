@@ -11,7 +11,8 @@ from typing import Any, Literal, Self, TypeAlias
 import numpy as np
 
 from rstloop.algebra.poly import Floats
-from rstloop.errors import InputError, Refused, RstloopError, Tripped, require
+from rstloop.errors import DeviceError, InputError, Refused, RstloopError, Tripped, require
+from rstloop.files.log import Rows
 from rstloop.files.schema import Period, convert
 from rstloop.files.text import cannot_write
 from rstloop.firmware_bridge.link import Link, check_port
@@ -26,7 +27,7 @@ from rstloop.runtime.loop import Loop
 from rstloop.runtime.run import Run
 from rstloop.runtime.zero import Zero
 from rstloop.workbench.other_axes import OtherAxes, no_drive, others_of, undriven, unvetoed
-from rstloop.workbench.signals import Rows, by_sensor
+from rstloop.workbench.signals import by_sensor
 from rstloop.workbench.tie import prove_tie
 
 Progress: TypeAlias = Callable[[str], object]  # is given a sentence for each step
@@ -62,7 +63,7 @@ _OTHER_AXIS = (
 class AxisLoop(Loop):
     """A loop whose controls and rows are those of one axis, even if it runs the whole board."""
 
-    _references_need_a_zero = False  # an experiment moves about where it finds the shaft
+    _is_an_experiment = True
 
     def focus(self, name: str, link: Link | None) -> Self:
         """A `link` is one that is open already, and stays so."""
@@ -111,8 +112,9 @@ class Bench:
         self.others = OtherAxes({} if alone else others_of(rig), tuned or {})
         self.motor_time = 0.0
         self.doubts_tie = False  # if so, it is checked until two sensors have gone far together
+        self.doubts_zero = False  # the shaft was driven, and its sensor did not answer as it should
         self.to_retune: Collection[str] = ()  # held axes
-        self.position = math.nan  # as last seen
+        self.start = self.position = math.nan  # as first and as last seen
         self._bounds = -math.inf, math.inf
         self._cleanup = contextlib.ExitStack()
         self._link: Link | None = None
@@ -128,6 +130,11 @@ class Bench:
     def __exit__(self, _kind: object, error: BaseException | None, _traceback: object) -> None:
         with self._cleanup:
             trip = self._end_between()
+        if self.doubts_zero and not self.rig.is_simulated:
+            with contextlib.suppress(DeviceError), Link(self.rig, lockstep=self._lockstep) as link:
+                link.configure(no_drive(idle_period(self.rig), IDLE_IO_DELAY))
+                (zero := Zero(self._given, link)).recall()
+                zero.doubt()
         if raised := error or trip:
             if isinstance(raised, Tripped):
                 raised.remedy = self._remedy_for(raised)
@@ -295,6 +302,7 @@ class Bench:
         if self.doubts_tie:
             seen = [each.position for each in by_sensor(rows, loop.rst)]
             self.doubts_tie = not prove_tie(seen, loop.rst.period, self.rig)
+        self.start = float(rows.position[0]) if math.isnan(self.start) else self.start
         rows = rows[-len(values) :].view(np.recarray)
         self.position = float(rows.position[-1])
         return rows

@@ -1,14 +1,12 @@
 """What an experiment reads from its rows."""
 
 import math
-from typing import Any, TypeAlias
 
 import numpy as np
 
 from rstloop.algebra.poly import Floats
+from rstloop.files.log import Rows
 from rstloop.rst import RST
-
-Rows: TypeAlias = np.recarray[Any, Any]
 
 
 def sensor_noise(position: Floats) -> float:

@@ -36,8 +36,9 @@ from rstloop.markup import for_notebook
 from rstloop.plant import Plant, SampledPlant
 from rstloop.rig import Rig
 from rstloop.rst import RST
+from rstloop.typed_sets import warn_of_rounding
 from rstloop.units import UNKNOWN, Units
-from rstloop.vetting import refuse_missing_sensor, warn_of_rounding
+from rstloop.vetting import refuse_missing_sensor
 
 _HIGHEST_RAD_S = 1e9
 

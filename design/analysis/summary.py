@@ -13,7 +13,7 @@ from rstloop.design.analysis.robustness import Robustness
 from rstloop.design.analysis.steps import StepFigures
 from rstloop.design.analysis.verdict import verdict
 from rstloop.rst import RST
-from rstloop.units import UNKNOWN
+from rstloop.units import UNKNOWN, significant
 
 Row = tuple[str, str]
 
@@ -91,7 +91,7 @@ def duration(seconds: float) -> str:
 
 def figure(value: float) -> str:
     """Three digits, with no exponent for an everyday size."""
-    return f"{float(f'{value:.3g}'):g}"
+    return f"{significant(value, 3):g}"
 
 
 def _rows(check: Assessment) -> Iterator[Row]:

@@ -8,7 +8,7 @@ from rstloop.design.analysis.assessment import Assessment
 from rstloop.design.analysis.feedback import LOW_MODULUS_MARGIN
 from rstloop.design.analysis.poles import controller_grows
 from rstloop.rst import RST
-from rstloop.vetting import convention_hint
+from rstloop.typed_sets import convention_hint
 
 _HIGH_RIPPLE = 0.2
 

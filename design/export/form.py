@@ -27,6 +27,7 @@ import numpy as np
 
 from rstloop.algebra.curves import Complexes
 from rstloop.algebra.poly import Floats, Number, Poly, mp
+from rstloop.plant_algebra import DIFFERENCE
 from rstloop.rst import RST
 
 U, E, CHANGE, LEVEL, CUT, CHANGE2, LEVEL2 = range(7)  # the columns of a form's rows
@@ -34,7 +35,7 @@ NOISE = (
     1e-12  # a root this near to 1 is an integrator whose coefficients were worked out in doubles
 )
 
-_Q, _DELTA = Poly([1, 0]), Poly([1, -1])
+_Q = Poly([1, 0])
 _MOST_SUMS = 24  # at Nyquist each one doubles the terms, and a float has 24 bits
 _UNSEEN = 0.01  # of a number's last digit
 _DAMPING = 0.01  # of the contour, which must pass by the roots that are on the unit circle
@@ -96,7 +97,7 @@ class RhoForm:
         delays = len(coeffs) - self.sums
         total = Poly(coeffs[:delays])
         for c in coeffs[delays:]:
-            total = total * _DELTA + c
+            total = total * DIFFERENCE + c
         return total
 
     def expansion(self, p: Poly) -> Floats:
@@ -106,10 +107,10 @@ class RhoForm:
     def as_set(self, like: RST) -> RST:
         """The linear law that these very coefficients make. The change adds one to its order."""
         R, on_e, F, g = map(self.polynomial, (U, E, CHANGE, LEVEL))
-        on_e, apart = on_e * _Q, F * _DELTA + g * _Q
+        on_e, apart = on_e * _Q, F * DIFFERENCE + g * _Q
         S, T = (on_e - apart, on_e) if self.signal == "y" else (on_e, on_e + apart)
         rst = like.replace()  # and not its constructor, since the order may now pass the limit
-        S2 = -self.polynomial(CHANGE2) * _DELTA - self.polynomial(LEVEL2) * _Q
+        S2 = -self.polynomial(CHANGE2) * DIFFERENCE - self.polynomial(LEVEL2) * _Q
         vars(rst).update(R=-R * _Q, S=S, S2=S2, T=T)
         return rst
 
@@ -132,8 +133,8 @@ def forms(R: Poly, S: Poly, T: Poly, Ao: Poly, S2: Poly) -> list[RhoForm]:
     n, g = R.degree, _at_one(T - S, like=S)
     fewest = min(max(integrators(R), 1), n)
     most = max(min(n, _MOST_SUMS), fewest)
-    F, per_u = _Q * ((T - S) // _DELTA), (R - Poly(_at_one(R, like=R)).shifted(n)) // _DELTA
-    F2, g2 = -_Q * (S2 // _DELTA), -_at_one(S2, like=S2)
+    F, per_u = _Q * ((T - S) // DIFFERENCE), (R - Poly(_at_one(R, like=R)).shifted(n)) // DIFFERENCE
+    F2, g2 = -_Q * (S2 // DIFFERENCE), -_at_one(S2, like=S2)
     r, s, t, *others = (_expansions(p, n, most) for p in (-R, S, T, F, Poly(g), Ao, F2, Poly(g2)))
     at_rest = np.dstack([_expansions(p, n, most) for p in (per_u, Poly([g] * n), Poly([g2] * n))])
     ways: dict[Literal["y", "uc"], Floats] = {"y": t, "uc": s} if S != T else {"y": t}
@@ -148,7 +149,7 @@ def forms(R: Poly, S: Poly, T: Poly, Ao: Poly, S2: Poly) -> list[RhoForm]:
 def integrators(p: Poly) -> int:
     count = 0
     while p.degree > 0 and p.vanishes_at(1):
-        p, count = p // _DELTA, count + 1
+        p, count = p // DIFFERENCE, count + 1
     return count
 
 

@@ -11,6 +11,7 @@ from rstloop.design.analysis.summary import figure
 from rstloop.design.export.c_text import comment, plain
 from rstloop.design.export.proof import MOST_RESPONSE_ERROR, ProvenForm
 from rstloop.design.export.target import ASSUMED_COUNTS_PER_REV, Target
+from rstloop.units import significant
 
 _LONGEST_TEXT = 60  # of a user's
 _LACKS = (
@@ -148,4 +149,4 @@ def _margins(found: Margins | None) -> Iterator[tuple[str, str]]:
 
 
 def _short(value: float) -> str:
-    return f"{float(f'{value:.2g}'):g}"
+    return f"{significant(value, 2):g}"

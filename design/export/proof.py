@@ -17,7 +17,7 @@ from rstloop.design.export.target import Target
 from rstloop.design.export.trial import Trial, alone, in_closed_loop
 from rstloop.errors import Refused, warn
 from rstloop.rst import RST
-from rstloop.vetting import convention_hint, warn_of_rounding
+from rstloop.typed_sets import convention_hint, warn_of_rounding
 
 MOST_MARGIN_LOSS = 0.01  # as a share of the modulus margin
 MOST_RESPONSE_ERROR = 1e-3  # of R, S and T at any frequency, where there is no model

@@ -18,6 +18,7 @@ from rstloop.design.export.arithmetic import Manoeuvre, Segment, drive
 from rstloop.design.export.form import NOISE, SINGLE, RhoForm, forms, integrators
 from rstloop.design.export.target import Target
 from rstloop.errors import InputError
+from rstloop.plant_algebra import DIFFERENCE
 from rstloop.rst import RST
 from rstloop.step_response import SETTLED, settling_time
 
@@ -169,7 +170,7 @@ def alone(law: RhoForm, target: Target) -> Trial:
     zeros = (_slowest_root(p, beyond=NOISE) for p in (*rst.feedbacks, rst.T, rst.Ao))
     slowest = min(_slowest_root(rst.R, beyond=_SETTLINGS / most), *zeros)
     needed = _SETTLINGS * (1 / slowest + law.order + 10)
-    if (radius := spectral_radius(rst.R // Poly([1, -1]) ** integrators(rst.R))) > 1:
+    if (radius := spectral_radius(rst.R // DIFFERENCE ** integrators(rst.R))) > 1:
         needed = min(needed, math.log(_MOST_GROWTH) / math.log(radius) / len(_ALONE))
     ticks = math.ceil(min(needed, most))
     inputs = SINGLE.rounded(far + count * np.array(_ALONE))
@@ -185,7 +186,7 @@ def alone(law: RhoForm, target: Target) -> Trial:
 def _slowest_root(p: Poly, beyond: float) -> float:
     """Roughly how far from 1 it is, of the roots that are at least that far."""
     while (distance := Evaluator(p, 1.0).span[0]) < beyond:
-        p //= Poly([1, -1])
+        p //= DIFFERENCE
     return distance
 
 

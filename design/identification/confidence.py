@@ -13,6 +13,7 @@ from rstloop.design.identification.neighbours import first_speeds
 from rstloop.design.identification.output_error import Fit
 from rstloop.design.identification.search import Selection, without_losses
 from rstloop.design.problem.uncertainty import Uncertainty
+from rstloop.units import significant
 
 SIGMAS = 3.0
 HIDDEN_DAMPING = 0.03  # of a belt or a coupling
@@ -148,4 +149,4 @@ def _standard_errors(fit: Fit, loss: float = math.inf) -> Floats:
 
 
 def _rounded(value: float) -> float:
-    return float(f"{value:.4g}")
+    return significant(value, 4)

@@ -43,7 +43,7 @@ from rstloop.files.text import PathLike
 from rstloop.plant import ContinuousPlant
 from rstloop.recordings.record import Recording, read_record
 from rstloop.recordings.response import is_response
-from rstloop.units import UNKNOWN, Measure
+from rstloop.units import UNKNOWN, Measure, significant
 
 
 def identify(
@@ -235,4 +235,4 @@ def _numerator(fit: Fit, period: float) -> Poly:
 
 def _in_seconds(coeffs: Floats, period: float) -> Poly:
     """From a polynomial in s whose unit of time is the period, with no more digits than matter."""
-    return Poly(float(f"{c:.7g}") for c in coeffs * period ** np.arange(len(coeffs))[::-1])
+    return Poly(significant(c, 7) for c in coeffs * period ** np.arange(len(coeffs))[::-1])

@@ -16,6 +16,7 @@ import numpy as np
 
 from rstloop.algebra.poly import Floats
 from rstloop.machine import Machine
+from rstloop.units import significant
 
 SIGNED = ("load", "gravity_cos", "gravity_sin")
 _PLAIN = ("dead_zone", "coulomb_friction", "load", "bridge_loss")
@@ -44,7 +45,7 @@ class Losses:
         terms = {name: getattr(self, name) or 0.0 for name in _PLAIN} | {"gravity": gravity}
         kept = {name: size for name, size in terms.items() if abs(size) > negligible}
         kept |= {"level_at": level} if "gravity" in kept else {}
-        return Machine().replace(**{name: float(f"{size:.4g}") for name, size in kept.items()})
+        return Machine().replace(**{name: significant(size, 4) for name, size in kept.items()})
 
     @property
     def count(self) -> int:

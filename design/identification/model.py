@@ -78,7 +78,7 @@ class Identified:
 
     @property
     def _lags(self) -> Poly:
-        return self.plant.den.shifted(-self.plant.den.roots_at_zero)
+        return self.plant.den.unshifted()
 
     @property
     def _poles(self) -> NDArray[np.complex128]:

@@ -24,7 +24,7 @@ from rstloop.errors import InputError, located, warn
 from rstloop.files.text import PathLike
 from rstloop.limits import MAX_ORDER, MAX_PERIOD, MIN_PERIOD
 from rstloop.plant import ContinuousPlant, Plant, ResponsePlant
-from rstloop.units import Measure
+from rstloop.units import Measure, significant
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -159,7 +159,7 @@ def _judged(
     notes = [f"Nothing is known of the plant above {clear.omega[-1]:.4g} rad/s."]
     if not (period := response.period or period):
         shortest = max(math.pi / clear.omega[-1], 2 * plant.delay / MAX_ORDER)
-        period = float(f"{np.clip(shortest, MIN_PERIOD, MAX_PERIOD):.1g}")
+        period = significant(np.clip(shortest, MIN_PERIOD, MAX_PERIOD), 1)
         notes.append(f"The response has no period, so b and a are given for {period:g} s.")
     return ResponseFit(
         plant=plant,
@@ -253,7 +253,7 @@ def _covering(
             "time_scale": (1 / _TIME_SCALE, _TIME_SCALE),
             "delay": (max(plant.delay - delay, 0), plant.delay + delay),
         }
-        rounded = {key: (float(f"{a:.4g}"), float(f"{b:.4g}")) for key, (a, b) in bounds.items()}
+        rounded = {key: (significant(a, 4), significant(b, 4)) for key, (a, b) in bounds.items()}
         family = Family(plant, Uncertainty.from_raw(rounded), data.period, plant.measure)
         if (is_covered := family.radius(omega) >= needed).all():
             break

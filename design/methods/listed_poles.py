@@ -13,6 +13,7 @@ from rstloop.design.problem.rational import RationalPlant
 from rstloop.errors import InputError, located, warn
 from rstloop.files.schema import Positive, Table, convert
 from rstloop.limits import MAX_ORDER
+from rstloop.units import significant
 
 _Listed: TypeAlias = Sequence[Number] | None
 
@@ -125,7 +126,7 @@ def _pole(entry: Number) -> Number:
 
 def _require_conjugates(poles: list[Number]) -> None:
     def rounded(pole: Number) -> complex:  # a computed pair may differ in its last digits
-        return complex(float(f"{float(pole.real):.9g}"), float(f"{float(pole.imag):.9g}"))
+        return complex(significant(pole.real, 9), significant(pole.imag, 9))
 
     counts = Counter(rounded(pole) for pole in poles if abs(pole.imag) > 1e-12 * abs(pole))
     for pole, count in counts.items():

@@ -69,6 +69,6 @@ class Law:
         """The set of a law in q, without the powers of q that R, S and T all have."""
         common = min(p.roots_at_zero for p in (self.r, self.s, self.s2, self.t) if p)
         r, s, s2, t = (p.shifted(-common) for p in (self.r, self.s, self.s2, self.t))
-        ao = self.ao and self.ao.shifted(-self.ao.roots_at_zero)
+        ao = self.ao and self.ao.unshifted()
         ao = ao if ao and ao.degree <= r.degree else None
         return RST(r, s, t, period, s2=s2, io_delay=io_delay, ao=ao, plant=plant)

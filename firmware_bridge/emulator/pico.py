@@ -60,10 +60,10 @@ class PicoChip:
     line_free_cycle = 0  # a packet has left by the time that it is taken
     catch_up_interval, shortest_interval = 4, 1
 
-    def __init__(self, analog: Collection[int] = (), firmware: Path | None = None) -> None:
+    def __init__(self, analog: Collection[int] = ()) -> None:
         """`analog` has the axes whose sensors are."""
         self.wiring = wiring = pico_wiring(analog)
-        image = from_uf2((firmware or build_firmware("pico", DEFAULT_BAUD)).read_bytes())
+        image = from_uf2(build_firmware("pico", DEFAULT_BAUD).read_bytes())
         self._process, self._sent = _take_process(), b""
         self.close = weakref.finalize(self, _spares.append, (os.getpid(), self._process))
         encoders = [axis.encoder_a.bit for axis in wiring.axes]

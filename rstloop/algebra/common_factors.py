@@ -22,7 +22,7 @@ def rounding_of(p: Poly) -> Number:
 def common_roots(a: Poly, b: Poly, rounding: Number = 0) -> list[Number]:
     """The roots of the greatest common divisor. `rounding` widens what counts as the same."""
     shared = [mp.zero] * min(a.roots_at_zero, b.roots_at_zero)
-    a, b = sorted((p.shifted(-p.roots_at_zero) for p in (a, b)), key=len, reverse=True)
+    a, b = sorted((p.unshifted() for p in (a, b)), key=len, reverse=True)
     slack_a, slack_b = (max(rounding_of(p), rounding) for p in (a, b))
     while b.degree > 0:
         guesses = (x for root in roots(b) if root.imag >= 0 for x in _guesses(a, root))
@@ -79,7 +79,7 @@ def warn_of_near_factor(a: Poly, b: Poly, c: Poly) -> None:
 def _distance(p: Poly, x: Number) -> Number:
     """About how far x is from the nearest root."""
     bounds = [abs(x)] if p.roots_at_zero else []
-    p = p.shifted(-p.roots_at_zero)
+    p = p.unshifted()
     value, slope, bend = taylor(p, x)
     terms = ((1, slope), (2, bend), (p.degree, p.lead))
     bounds += [mp.root(abs(value / term), k) for k, term in terms if k and term]

@@ -109,6 +109,10 @@ class Poly:
         """Times qⁿ. A negative n drops that many of the lowest coefficients."""
         return Poly(self.coeffs + (mp.zero,) * powers if powers >= 0 else self.coeffs[:powers])
 
+    def unshifted(self) -> Poly:
+        """Without its roots at zero."""
+        return self.shifted(-self.roots_at_zero)
+
     def raised_to(self, degree: int) -> Poly:
         """Times the power of q that brings it up to `degree`."""
         return self.shifted(max(degree - self.degree, 0))

@@ -20,7 +20,7 @@ _MOST_CLUSTERED = 32
 
 def roots(p: Poly) -> list[Number]:
     """Every root: a real one as an mpf, a complex one as an mpc followed by its conjugate."""
-    return [*[mp.zero] * p.roots_at_zero, *_nonzero_roots(p.shifted(-p.roots_at_zero))]
+    return [*[mp.zero] * p.roots_at_zero, *_nonzero_roots(p.unshifted())]
 
 
 def all_roots(p: Poly) -> Complexes:

@@ -31,7 +31,7 @@ def _roots_within(p: Poly, radius: Decimal) -> bool:
     """Raise the precision until two runs of the test agree on how it ends."""
     if not p:
         return False
-    coeffs = [to_decimal(c, WORKING_DIGITS) for c in p.shifted(-p.roots_at_zero).coeffs]
+    coeffs = [to_decimal(c, WORKING_DIGITS) for c in p.unshifted().coeffs]
     digits = WORKING_DIGITS
     failure = _schur_cohn(coeffs, radius, digits)
     while digits < _MOST_DIGITS:

@@ -103,7 +103,7 @@ class Transfer:
     def in_q(cls, num: Poly, den: Poly, period: float) -> Transfer:
         """With all powers of q taken out as dead time."""
         periods = den.roots_at_zero - num.roots_at_zero
-        num, den = num.shifted(-num.roots_at_zero), den.shifted(-den.roots_at_zero)
+        num, den = num.unshifted(), den.unshifted()
         return cls(num, den, periods * period, period)
 
     @cached_property

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from rstloop.errors import InputError
 from rstloop.files.columns import MAX_COLUMNS, Columns, matches
+from rstloop.units import significant
 
 Variable: TypeAlias = tuple[str, NDArray[np.float64]]
 
@@ -172,7 +173,7 @@ def _period(scalars: list[Variable]) -> tuple[float, str] | None:
     for name, (value,) in scalars:
         word = name.rpartition(".")[2].lower()
         if word in _PERIODS.split() and 0 < value < 1:
-            found[float(f"{value:.7g}")] = f'"{name}"'
+            found[significant(value, 7)] = f'"{name}"'
         elif word in _RATES.split() and 1 < value < np.inf:
-            found[float(f"{1 / value:.7g}")] = f'"{name}"'
+            found[significant(1 / value, 7)] = f'"{name}"'
     return found.popitem() if len(found) == 1 else None

@@ -8,9 +8,10 @@ import numpy as np
 
 from rstloop.algebra.poly import Floats
 from rstloop.errors import warn
-from rstloop.files.log import Arming, Log, has_side_file, read_side_file, side_file
+from rstloop.files.log import Log
 from rstloop.files.plant_chain import units_behind
 from rstloop.files.schema import IoDelay, convert
+from rstloop.files.side_file import Arming, has_side_file, read_side_file, side_file
 from rstloop.files.text import PathLike
 from rstloop.files.toml import Raw
 from rstloop.recordings.timebase import Indices

@@ -28,7 +28,7 @@ from rstloop.recordings.timebase import (
     runs_without_clock,
 )
 from rstloop.recordings.wrapping import unwrapped
-from rstloop.units import SECONDS, UNKNOWN, Measure, Units
+from rstloop.units import SECONDS, UNKNOWN, Measure, Units, significant
 
 _RUN = re.compile(r"(run|trial|experiment)[ _]?(no|nr|number|id|#)?", re.IGNORECASE)
 
@@ -108,7 +108,7 @@ def read_record(
             y2=None if y2 is None else _second(columns, y2, outputs, runs, kind, notes),
             u=np.concatenate([run.held(inputs) for run in runs]),
             y=np.concatenate(sampled),
-            period=convert(float(f"{period:.9g}"), Period, key="its period in seconds"),
+            period=convert(significant(period, 9), Period, key="its period in seconds"),
             kind=kind,
             units=units_of_log(path, axis) if own and y == "y" else UNKNOWN,
             is_own=bool(own and kind and (u, y) == ("u", "y")),
@@ -267,5 +267,5 @@ def _infer_unit(columns: Columns, index: int, named: str, step: float, notes: li
 
 def _tidied(period: float, rows: int) -> float:
     """The round figure that was meant, if over the whole log it is within a tenth of a period."""
-    rounded = float(f"{period:.3g}")
+    rounded = significant(period, 3)
     return rounded if abs(rounded / period - 1) * rows < 0.1 else period

@@ -11,6 +11,7 @@ from rstloop.errors import InputError
 from rstloop.files.cells import OTHER_UNITS, SPELLINGS, parse
 from rstloop.files.columns import Columns
 from rstloop.files.delimited import looks_cut
+from rstloop.units import significant
 
 STAMPS = "the terminal's time stamps"
 
@@ -48,7 +49,7 @@ def with_stamps(columns: Columns, text: str) -> Columns:
     if len(rows) < 2 or not np.ptp(seconds[rows]):
         return columns
     slope = np.polyfit(rows, np.unwrap(seconds[rows], period=86_400), 1)[0]
-    return replace(columns, period=(float(f"{slope:.3g}"), STAMPS))
+    return replace(columns, period=(significant(slope, 3), STAMPS))
 
 
 def read_labelled(text: str, *, may_be_cut: bool) -> Columns | None:

@@ -19,6 +19,7 @@ PORT = layout(
     silence_ns=int,
     heard_at=int,  # when the last sample came, by `time.perf_counter_ns`
     lockstep=np.bool_,
+    awaits_excitation=np.bool_,  # in lock-step, unless the loop is stepped
     is_socket=np.bool_,
     pause_at=int,  # a stepped loop returns to Python once the log has this many rows
     is_paused=np.bool_,
@@ -98,7 +99,7 @@ def _wait_for_python(loop: Record, axes: Records, port: Record) -> None:
     """In lock-step, time stands still until the log has room and each excitation has a value."""
     ring = loop.ring
     while ring.written - load_acquire(ring, "read") > RING_ROWS // 2 or (
-        _lacks_excitation(axes) and not loop.run.ending
+        port.awaits_excitation and _lacks_excitation(axes) and not loop.run.ending
     ):
         if calls.is_woken(port, 1):
             return

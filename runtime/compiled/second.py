@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from rstloop.limits import MAX_CONTINUOUS_ORDER
-from rstloop.runtime.compiled.control.sets import active_bank, next_bank
+from rstloop.runtime.compiled.control.sets import active_bank, bank_of
 from rstloop.runtime.compiled.endings import Ending, first_of
 from rstloop.runtime.compiled.jit import Record, compiled, layout
 from rstloop.runtime.compiled.plan.feedforward import HISTORY
@@ -92,7 +92,7 @@ def feed_second(axis: Record, clock: Record, row: Record) -> int:
     row.catching = armed.lift.catching > 0 and not row.uncaught
     size, speed = axis.sensor.count_size, sensor.moved * sensor.count_size / axis.period
     for is_new in range(1 + sets.is_swapping):
-        bank = next_bank(sets) if is_new else active_bank(sets)
+        bank = bank_of(sets, is_new)
         relation, inputs, of_speed = bank.relation, bank.inputs, bank.expectation.measures_speed
         y2 = _position(axis, relation)
         row.y2 = speed if axis.measures_speed else y2 - relation.ratio * axis.datum.zero * size
@@ -129,7 +129,7 @@ def watch_second(axis: Record, clock: Record, row: Record) -> int:
     sets, sensor, armed, now = axis.sets, axis.second.sensor, axis.armed.second, axis.armed.now
     relation, trip = active_bank(sets).relation, Ending.RUNNING
     for is_new in range(1 + sets.is_swapping):
-        each = (next_bank(sets) if is_new else active_bank(sets)).relation
+        each = bank_of(sets, is_new).relation
         if each.pendulum.catch and not abs(_position(axis, each)) <= each.pendulum.fallen:
             trip = Ending.FALLEN
     if row.catching and relation.pendulum.catch:

@@ -20,9 +20,10 @@ from rstloop.motion_settings import PathSettings, nearest_turn
 from rstloop.rig import Rig
 from rstloop.runtime.compiled.jit import Record, Records
 from rstloop.runtime.compiled.plan.segments import DRAW, END, HOME, JOIN, SEGMENT, SETTLE
+from rstloop.runtime.homing import parking_place
 from rstloop.runtime.paths.arcs import centre_for, chords
 from rstloop.runtime.paths.toolpath import Arc, Dwell, Home, Move, Tool, Toolpath, Value, too_long
-from rstloop.runtime.planning import arrival_tolerance, parking_place
+from rstloop.runtime.planning import arrival_tolerance
 from rstloop.units import Units
 
 CHORD = 0.25  # of the tolerance, within which short segments are merged

@@ -9,7 +9,8 @@ import pytest
 
 from rstloop import ContinuousPlant, InputError, Rig
 from rstloop.design import Place, check, export_header, load_design, margins, to_models
-from rstloop.files.log import COLUMNS, Arming
+from rstloop.files.log import COLUMNS
+from rstloop.files.side_file import Arming
 from rstloop.runtime import Run, Summary
 
 NAME = '<img src="x"> & $y$'

@@ -15,7 +15,8 @@ from pytest import approx
 
 from rstloop import RST, ContinuousPlant, Rig
 from rstloop.design import load_design
-from rstloop.files.log import COLUMNS, Arming
+from rstloop.files.log import COLUMNS
+from rstloop.files.side_file import Arming
 from rstloop.hil_tests import simulate
 from rstloop.log_analysis.traces import Traces
 from rstloop.runtime import Run, Summary

@@ -132,7 +132,7 @@ def test_a_rig_that_must_home_refuses_a_reference_and_holds_still():
 
 def test_a_board_that_reports_no_switch_is_refused_unless_it_homes_to_a_stop():
     for rig in (STOP, SWITCH):
-        engine = Engine(POSITION, rig)
+        engine = Engine(POSITION, rig.replace(board={"driver": "l298n"}))
         engine.home()
         with (
             pytest.raises(DeviceError, match="flash") if rig is SWITCH else contextlib.nullcontext()

@@ -81,11 +81,12 @@ def test_on_a_real_board_the_pendulum_hung_where_its_encoder_began_to_count(monk
 
     monkeypatch.setattr(Engine, "meet_device", meet_as_real)
     (hand := CountedFromHanging(170)).position2 = 0.0
-    run, truth = truly(UPRIGHT, PENDULUM, None, 3.5, model=hand)
+    rig = PENDULUM.replace(board={"driver": "l298n"})
+    run, truth = truly(UPRIGHT, rig, None, 3.5, model=hand)
     assert run.trip is None and not truth.u[:500].any()
     assert truth.y2[-1] == pytest.approx(math.pi, abs=0.02)
     with pytest.raises(Refused, match="zero_count"):
-        simulate(UPRIGHT, PENDULUM.replace(second_sensor={"sensor": "analog"}), None, 1)
+        simulate(UPRIGHT, rig.replace(second_sensor={"sensor": "analog"}), None, 1)
 
 
 @pytest.mark.parametrize("friction", [0, 0.4])

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from rstloop import RST, ContinuousPlant, InputError, Rig, Tripped
+from rstloop.hil_tests import SimulatedRig
 from rstloop.runtime import Loop, Run
 from rstloop.workbench.experiment import Bench
 
@@ -31,14 +32,14 @@ def test_the_excitation_is_added_before_the_limiter_and_anti_windup_allows_for_i
 
 
 def test_what_a_run_left_unplayed_does_not_drive_the_next():
-    with Loop(PI, RIG, excited=True, stepped=True, keep=True) as loop:
+    with SimulatedRig(RIG).loop(PI, excited=True, keep=True) as loop:
         loop.excite(np.ones(100))
         loop.sleep(0.1)
         loop.disarm()
         loop.arm()
         loop.excite(np.full(30, 2.0))
-        loop.sleep(0.1)
-    assert loop.as_run().rows.excitation.tolist() == [0] + [1] * 20 + [0] + [2] * 20
+        loop.sleep(0.2)
+    assert loop.as_run().rows.excitation.tolist() == [0] + [1] * 20 + [0] + [2] * 30 + [0] * 10
 
 
 def test_a_loop_that_is_not_excited_takes_no_excitation_and_has_no_column_for_one(tmp_path):

@@ -10,7 +10,7 @@ import pytest
 from planned import GEARMOTOR, POSITION, UNPLANNED
 from threaded import device_in_thread
 
-from rstloop import RST, DeviceError, InputError, Tripped
+from rstloop import RST, DeviceError, InputError, RstloopWarning, Tripped
 from rstloop.firmware_bridge.simulator import server
 from rstloop.hil_tests import SimulatedRig, simulate
 from rstloop.runtime import Loop, Profile
@@ -154,6 +154,11 @@ def test_a_program_that_never_waits_and_a_fault_that_never_strikes_pass_no_test(
         raise SystemExit(0)
     with pytest.raises(InputError, match="AS5600"):
         rig.fault("magnet_missing", at=0)
+
+
+def test_a_run_that_ends_before_its_fault_says_so():
+    with pytest.warns(RstloopWarning, match="never struck"):
+        SimulatedRig(UNPLANNED).fault("encoder_stuck", at=3).run(POSITION, 0, 0.1)
 
 
 def test_a_fault_that_is_shorter_than_a_tick_strikes_for_one():

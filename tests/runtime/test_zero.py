@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 from serial.tools import list_ports
 
-from rstloop import DeviceError, Refused, Rig, RstloopWarning
+from rstloop import DeviceError, Refused, Rig, RstloopError, RstloopWarning
 from rstloop.design import load_controller
 from rstloop.firmware_bridge import ports, protocol
 from rstloop.firmware_bridge.link import Link
@@ -131,6 +131,7 @@ def test_after_a_restart_no_position_gives_a_pendulum_its_zero_back(machine):
             machine.run(PENDULUM, None, upright, **options)
 
 
+DEAD, STICKY = {"kind": "encoder_stuck", "at": 0}, {"coulomb_friction": 0.6, "stiction": 0.9}
 JAMMING = HOMING.replace(faults=[{"kind": "encoder_stuck", "at": 0.1, "until": 0.6}])
 
 
@@ -180,6 +181,32 @@ def test_a_real_board_drives_no_motor_until_the_rig_names_its_driver(machine, mo
         machine.run(FREE, "10 deg")
     assert examine_link(FREE.replace(port=machine.port), True)[1]
     assert machine.run(FREE.replace(board={"driver": "pwm_dir"}), "10 deg") == degrees(10)
+
+
+@pytest.mark.parametrize("machine", [FREE.replace(faults=[DEAD])], indirect=True)
+@pytest.mark.parametrize("command", ["doctor", "tune", "measure"])
+def test_an_experiment_that_finds_the_encoder_dead_has_lost_the_zero(machine, command, tmp_path):
+    rig = TRAVEL.replace(port=machine.port)
+    if command == "doctor":
+        assert [found.verdict for found in examine_motors(rig, True)] == ["fail"]
+    else:
+        run = (
+            partial(tune, measure="position", folder=tmp_path / "t")
+            if command == "tune"
+            else measure
+        )
+        with pytest.raises(RstloopError, match=r"showed|stall"):
+            run(rig, lockstep=True)
+    with machine.refusing("turned unseen"):
+        machine.run(TRAVEL, "80 deg")
+
+
+@pytest.mark.parametrize("machine", [FREE.replace(simulation=STICKY)], indirect=True)
+def test_tuning_leaves_a_free_shaft_where_it_found_it(machine, tmp_path):
+    rig = FREE.replace(port=machine.port)
+    rst = tune(rig, "position", tmp_path / "t", period=0.01, lockstep=True, report=False).rst
+    assert max(abs(row[3]) for row in machine._truth) > 2 * math.tau
+    assert machine.run(FREE, None, rst) == degrees(0)
 
 
 REVERSED = FREE.replace(faults=[{"kind": "encoder_reversed", "at": 0}])

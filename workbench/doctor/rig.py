@@ -15,13 +15,14 @@ _ROUND_PERIODS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1.0)
 _PERIOD = 0.02
 _PAUSE = 0.48  # seconds
 _MOVED = 3  # counts
+_UNEVEN = 5  # times as far one way as the other
 # The share of the drive's limit, the seconds, and the counts that make it the last pulse.
 _FREE = (0.25, 0.3, _MOVED), (0.5, 0.3, _MOVED)
 _BOUNDED = (0.125, 0.04, 8), (0.25, 0.04, 8), (0.25, 0.1, _MOVED), (0.5, 0.1, _MOVED)
 _CROSSED = "If another axis turned, or counted, their wires are crossed."
 _NO_ROOM = (
-    "The pulses need room on both sides. Move the shaft to the middle of its travel, "
-    "or lower u_limits."
+    "The pulses need room on both sides, since the encoder's sign is not known yet.\n"
+    "Move the shaft to the middle of its travel. If that is very short, lower u_limits."
 )
 
 
@@ -110,7 +111,12 @@ def _pulse(bench: Bench) -> Diagnosis:
         turned = _driven_counts(counts, pulse + rst.io_delay, glance) * np.sign(limits)
         if np.abs(turned).min() >= enough:
             break
+    bench.doubts_zero = bool(np.abs(turned).min() < _MOVED) or _is_uneven(turned)
     return _interpret(turned, bool(np.ptp(counts)), share * max(map(abs, limits)))
+
+
+def _is_uneven(turned: np.ndarray) -> bool:
+    return bool(np.abs(turned).max() > _UNEVEN * (np.abs(turned).min() + _MOVED))
 
 
 def _driven_counts(counts: np.ndarray, ticks: int, glance: int) -> np.ndarray:
@@ -121,6 +127,9 @@ def _driven_counts(counts: np.ndarray, ticks: int, glance: int) -> np.ndarray:
 
 def _interpret(turned: np.ndarray, flickered: bool, volts: float) -> Diagnosis:
     seen = f"{' and '.join(f'{abs(x):.0f}' for x in turned)} counts at {volts:g} V"
+    if (turned >= _MOVED).all() and _is_uneven(turned):
+        remedy = "Unless a weight or unequal u_limits explain that, look for a loose encoder wire."
+        return Diagnosis("motor", "warn", f"it turns much further one way: {seen}", remedy)
     if (turned >= _MOVED).all():
         return Diagnosis(
             "motor", "ok", f"it turns, the encoder counts, and their signs agree: {seen}"

@@ -8,9 +8,10 @@ import numpy as np
 
 from rstloop.algebra.curves import Complexes
 from rstloop.algebra.poly import Floats
+from rstloop.files.log import Rows
 from rstloop.rst import RST
 from rstloop.workbench.measure.multisine import Multisine, rms
-from rstloop.workbench.signals import Rows, by_sensor
+from rstloop.workbench.signals import by_sensor
 
 
 class Spectra(NamedTuple):

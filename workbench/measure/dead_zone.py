@@ -9,7 +9,8 @@ from rstloop.design.identification.data import Data
 from rstloop.design.identification.losses import Losses
 from rstloop.design.identification.output_error import Fit
 from rstloop.design.identification.search import first_order
-from rstloop.workbench.signals import Rows, u_and_position
+from rstloop.files.log import Rows
+from rstloop.workbench.signals import u_and_position
 
 _STARTS = (1.0, 1.2, 1.4, 1.6)  # times the u that moved nothing
 _GOOD_FIT = 85.0  # percent

@@ -16,6 +16,7 @@ from rstloop.algebra.poly import Floats
 from rstloop.design.analysis.feedback import Feedback
 from rstloop.design.analysis.margins import margins_of
 from rstloop.files.controller import Friction
+from rstloop.files.log import Rows
 from rstloop.runtime.loop import Loop
 from rstloop.workbench.experiment import Bench
 from rstloop.workbench.measure.burst import Burst
@@ -23,7 +24,6 @@ from rstloop.workbench.measure.estimation import estimates
 from rstloop.workbench.measure.levels import Allowance, fitted_within
 from rstloop.workbench.measure.multisine import Multisine
 from rstloop.workbench.measure.turning import start_turning
-from rstloop.workbench.signals import Rows
 
 NetInput: TypeAlias = Callable[[Rows, float], Floats]
 

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from rstloop.errors import Tripped
+from rstloop.files.log import Rows
 from rstloop.runtime.loop import Loop
 from rstloop.workbench.experiment import Bench, Progress
 from rstloop.workbench.measure.burst import Burst
@@ -14,7 +15,7 @@ from rstloop.workbench.measure.levels import Allowance, refined, shaped
 from rstloop.workbench.measure.multisine import Multisine
 from rstloop.workbench.measure.result import NotMeasured
 from rstloop.workbench.measure.turning import free_speed, start_turning, turning_limit
-from rstloop.workbench.signals import Rows, by_sensor, mean_speed, sensor_noise
+from rstloop.workbench.signals import by_sensor, mean_speed, sensor_noise
 
 _BURSTS = 6
 _APART = 1.7  # the least ratio of the full level to the gentle one
@@ -232,6 +233,7 @@ class BurstSequence:
 
     def _refuse_stillness(self, rows: Rows) -> None:
         if np.ptp(rows.position) < self._still_band + 1.5 * self._rig.count_size:
+            self._bench.doubts_zero = True
             raise NotMeasured(
                 "the sensor showed next to no motion, with u swinging from "
                 f"{rows.u.min():.3g} to {rows.u.max():.3g}.",

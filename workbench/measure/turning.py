@@ -6,12 +6,13 @@ from contextlib import suppress
 import numpy as np
 
 from rstloop.errors import InputError
+from rstloop.files.log import Rows
 from rstloop.rig import Rig
 from rstloop.rst import RST
 from rstloop.runtime.loop import Loop
 from rstloop.runtime.reference import Profile
 from rstloop.workbench.experiment import Bench
-from rstloop.workbench.signals import Rows, mean_speed
+from rstloop.workbench.signals import mean_speed
 
 _DRIVE_SHARE = 0.48  # of the reach, which leaves as much again for the excitation
 _MODEL_SHARE = 0.38  # where friction, which the model lacks, comes on top

@@ -56,7 +56,7 @@ class RemoteRun:
         """Any designing is done here, not in the process that has the loop."""
         from rstloop.design.files.loading import load_controller
         from rstloop.files.toml import format_toml
-        from rstloop.vetting import warn_of_rounding
+        from rstloop.typed_sets import warn_of_rounding
 
         rst = load_controller(controller)
         warn_of_rounding(rst, rst.plant)

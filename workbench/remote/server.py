@@ -19,7 +19,8 @@ from rstloop.limits import MAX_TOML_BYTES
 from rstloop.runtime.loop import Loop
 from rstloop.workbench.remote import address
 from rstloop.workbench.remote.requests import Stop, Watch, read_request
-from rstloop.workbench.remote.status import Updates, status_of
+from rstloop.workbench.remote.status import status_of
+from rstloop.workbench.remote.watching import Updates
 
 _UPDATE_INTERVAL = 0.1
 _SHORTEST_LIFE = 3.0  # seconds for which the socket waits to be found, if a scope is open

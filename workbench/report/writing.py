@@ -13,8 +13,9 @@ from rstloop.errors import InputError
 from rstloop.files.catalog import locate
 from rstloop.files.columns import Columns
 from rstloop.files.kinds import log_meant_by
-from rstloop.files.log import Log, has_side_file
+from rstloop.files.log import Log
 from rstloop.files.outputs import reserved
+from rstloop.files.side_file import has_side_file
 from rstloop.files.text import PathLike, write_atomically
 from rstloop.log_analysis.contour import Contour
 from rstloop.log_analysis.traces import Traces

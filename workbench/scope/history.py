@@ -9,8 +9,9 @@ from typing import Any, Literal, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from rstloop.files.log import FLAGS, Arming, Rows, Summary
+from rstloop.files.log import FLAGS, Rows
 from rstloop.files.schema import convert
+from rstloop.files.side_file import Arming, Summary
 from rstloop.files.toml import parse_toml
 from rstloop.rig import Rig
 from rstloop.rst import RST

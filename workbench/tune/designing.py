@@ -10,7 +10,7 @@ from rstloop.design.problem.uncertainty import Uncertainty
 from rstloop.errors import InputError
 from rstloop.plant import Plant
 from rstloop.rig import Rig
-from rstloop.units import Measure
+from rstloop.units import Measure, significant
 from rstloop.workbench.link_survey import Timing
 from rstloop.workbench.tune.modelling import MotorModel, plain_second_sensor
 from rstloop.workbench.tune.result import NotTuned
@@ -97,7 +97,7 @@ def backed_off(motor: MotorModel, first: Check, share: float) -> tuple[Uncertain
     """
     bounds, gain = dict(motor.linear.uncertainty.bounds), _MORE_GAIN**share
     bounds["gain"] = round(bounds["gain"][0] / gain, 3), round(bounds["gain"][1] * gain, 3)
-    more = float(f"{share * _MORE_LAG / first.margins.crossover_rad_s:.3g}")
+    more = significant(share * _MORE_LAG / first.margins.crossover_rad_s, 3)
     bounds["delay"] = bounds["delay"][0], bounds["delay"][1] + (more if math.isfinite(more) else 0)
     return Uncertainty.from_raw(bounds), ripple_of(motor, first) / _LESS_RIPPLE**share
 

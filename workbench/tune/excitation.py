@@ -13,9 +13,9 @@ import numpy as np
 
 from rstloop.algebra.poly import Floats
 from rstloop.errors import Tripped
+from rstloop.files.log import Rows
 from rstloop.workbench.experiment import Bench, doublet, open_loop
 from rstloop.workbench.link_survey import Timing
-from rstloop.workbench.signals import Rows
 from rstloop.workbench.tune.probing import Probe
 from rstloop.workbench.tune.provisional import bandwidth_for, centring_loop, holding_pid, stiffness
 from rstloop.workbench.tune.span import Span, ramp
@@ -24,7 +24,6 @@ _WIDTHS = (1, 0.12, 0.5, 0.05, 0.25)  # of the proven one; the short ones show w
 _COASTING = (1, 0, -1, -1, 0, 1)  # only then does a bridge's loss differ from a dead zone
 _SECONDS = (4.0, 10.0)
 _STROKE = 2.0  # time constants of a doublet's quarter, after which more shows nothing new
-_MISJUDGED, _STROKE_AGAIN = 1.4, 5.0  # by so much of a time constant, it takes that many
 _LONGEST_HOP = 0.016  # seconds
 _SWEEPS = (0.15, 0.35)  # shares of the top speed
 _HOP_SHARE = 0.22  # of the drive's reach, under a holding loop
@@ -32,38 +31,21 @@ _FIRM_GRIP, _LEAST_SWEEP = 2.5, 0.3  # a stiffness, in loads a radian; with less
 _HOLDING_TRIES = 3
 
 
-def excite(
-    bench: Bench, found: Probe, timing: Timing, pace: float = 1.0, stroke: float | None = None
-) -> Rows:
-    """A held shaft is swept at that share of the usual speeds. A free one's `stroke` is a time."""
-    ticks, bandwidth = round(_seconds(found) / timing.period), bandwidth_for(found, bench, timing)
+def excite(bench: Bench, found: Probe, timing: Timing, pace: float = 1.0) -> Rows:
+    """A shaft that is held is swept at that share of the usual speeds."""
+    seconds = min(max(20 * (found.time_constant + found.delay), _SECONDS[0]), _SECONDS[1])
+    ticks, bandwidth = round(seconds / timing.period), bandwidth_for(found, bench, timing)
     if not found.way:
-        return _free(bench, found, timing, ticks, stroke or _STROKE * found.time_constant)
+        return _free(bench, found, timing, ticks)
+    homes: list[float] = []  # of each try. An oscillation may leave an arm anywhere.
     for attempt in range(1, _HOLDING_TRIES):
         try:
-            return _held(bench, found, timing, ticks, bandwidth, pace)
+            return _held(bench, found, timing, ticks, bandwidth, pace, homes)
         except Tripped as trip:
             bench.go_on_after(trip, "oscillation")
         set_aside(bench, f"oscillating-{attempt}")
         bandwidth /= 2
-    return _held(bench, found, timing, ticks, bandwidth, pace)
-
-
-def _seconds(found: Probe) -> float:
-    return min(max(20 * (found.time_constant + found.delay), _SECONDS[0]), _SECONDS[1])
-
-
-def longer_stroke(bench: Bench, found: Probe, time_constant: float) -> float | None:
-    """If the strokes were too short for a model with that time constant, and may be longer.
-
-    The first pulses can end before a belt has pulled its load along. The shaft then stays far from
-    its top speed, so a fit takes friction for drag.
-    """
-    if found.way or not bench.is_two_way or time_constant < _MISJUDGED * found.time_constant:
-        return None
-    strokes = _STROKE * found.time_constant, _STROKE_AGAIN * time_constant
-    before, after = (min(max(_widths(found, x)), _seconds(found) / 16) for x in strokes)
-    return strokes[1] if after > _MISJUDGED * before else None
+    return _held(bench, found, timing, ticks, bandwidth, pace, homes)
 
 
 def set_aside(bench: Bench, name: str) -> None:
@@ -72,11 +54,8 @@ def set_aside(bench: Bench, name: str) -> None:
         log.replace(log.with_name(log.name.replace("excitation", name)))
 
 
-def _free(bench: Bench, found: Probe, timing: Timing, ticks: int, stroke: float) -> Rows:
-    if bench.is_two_way:
-        u = _both_ways(found, timing.period, ticks, _widths(found, stroke))
-    else:
-        u = _one_way(found, timing.period, ticks)
+def _free(bench: Bench, found: Probe, timing: Timing, ticks: int) -> Rows:
+    u = (_both_ways if bench.is_two_way else _one_way)(found, timing.period, ticks)
     u = np.concatenate([np.zeros(3), u, np.zeros(timing.io_delay + 1)])
     rst = centring_loop(found, timing) if math.isfinite(bench.room) else open_loop(*timing)
     # The guard would blame these swings on a centring loop, which is too weak to oscillate, and on
@@ -89,13 +68,17 @@ def _free(bench: Bench, found: Probe, timing: Timing, ticks: int, stroke: float)
         return bench.follow(loop, np.full(len(u), bench.idle(loop, 0).position[0]), u)
 
 
-def _both_ways(found: Probe, period: float, ticks: int, widths: list[float]) -> Floats:
+def _both_ways(found: Probe, period: float, ticks: int) -> Floats:
     """Doublets and their mirror images, with each kind at least once.
 
     Very short doublets would show mostly friction, since the shaft would keep passing through rest.
     """
     levels = [pulse.level for pulse in found.pulses]
     levels = levels if len(levels) > 1 else [levels[0], 0.7 * levels[0]]
+    widths = [
+        max(min(_STROKE * found.time_constant, _widest(x.level, found)), x.width)
+        for x in found.pulses
+    ]
     shortest = max(min(int(min(widths) / period), ticks // 12), 1)
     hops = _hops(levels, 8 * shortest, period)
     shapes = [
@@ -112,11 +95,6 @@ def _both_ways(found: Probe, period: float, ticks: int, widths: list[float]) -> 
         if len(parts) >= min(len(shapes), 3) and sum(map(len, parts)) >= ticks:
             break
     return np.concatenate([part * (-1) ** turn for turn, part in enumerate(parts)])
-
-
-def _widths(found: Probe, stroke: float) -> list[float]:
-    """Of a doublet at the level of each proven pulse."""
-    return [max(min(stroke, _widest(x.level, found)), x.width) for x in found.pulses]
 
 
 def _widest(level: float, found: Probe) -> float:
@@ -144,19 +122,26 @@ def _one_way(found: Probe, period: float, ticks: int) -> Floats:
 
 
 def _held(
-    bench: Bench, found: Probe, timing: Timing, ticks: int, bandwidth: float, pace: float
+    bench: Bench,
+    found: Probe,
+    timing: Timing,
+    ticks: int,
+    bandwidth: float,
+    pace: float,
+    homes: list[float],
 ) -> Rows:
-    """It ends where it began, so that an arm is back on its stop when the output goes off."""
+    """It ends where the first try began, so an arm is on its stop when the output goes off."""
     period, top = timing.period, abs(found.gain * bench.reach)
     with bench.connected(holding_pid(found, timing, bandwidth), "excitation") as loop:
-        home = float(bench.idle(loop, 0).position[0])
+        homes.append(float(bench.idle(loop, 0).position[0]))
+        home, start = homes[0], homes[-1]
         span = Span.about(bench, home, found, top * found.time_constant)
         bench.confine(loop, home, span.bound)
         limit, quickest = bench.rig.guards.speed_limit, span.width * bandwidth / 6
         speeds = [pace * share * min(top, limit, quickest / _SWEEPS[-1]) for share in _SWEEPS]
         near, far = sorted((span.low, span.high), key=lambda end: abs(end - home))
         settled = np.full(round(4 / bandwidth / period), near)
-        load = bench.follow(loop, np.append(ramp(home, near, speeds[0] * period), settled)).u[-1]
+        load = bench.follow(loop, np.append(ramp(start, near, speeds[0] * period), settled)).u[-1]
         if bench.rig.is_rotary:  # towards upright, its weight is a spring that pulls an arm on
             grip = abs(stiffness(found, bandwidth)) / max(abs(load), bench.reach / 4)
             far = near + (far - near) * float(np.clip((grip / _FIRM_GRIP) ** 2, _LEAST_SWEEP, 1))

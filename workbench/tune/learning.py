@@ -32,6 +32,7 @@ from rstloop.rst import RST
 from rstloop.runtime.compiled.plan.load import POSE
 from rstloop.runtime.machine_load import values_of
 from rstloop.runtime.run import Run
+from rstloop.units import significant
 from rstloop.workbench.tune.moves import is_saturated
 
 _RIGID = ("sign(v)", "a", "v")
@@ -62,7 +63,7 @@ def learn(run: Run, name: str) -> Learned:
             sizes = with_cogging if less @ less < _DETENTS_LEAVE * left @ left else sizes
     assert rig.motion
     speed, acceleration, _ = rig.motion.limits
-    terms = {name: float(f"{size:.4g}") for name, size in sizes.items() if size}
+    terms = {name: significant(size, 4) for name, size in sizes.items() if size}
     return Learned(speed=speed, acceleration=acceleration, terms=terms)
 
 
@@ -144,13 +145,13 @@ class _Moves:
     def _poses(self) -> np.ndarray:
         poses = np.zeros((len(self.run.rows), MAX_AXES), POSE)
         for axis in self.run.by_axis.values():
-            pose = poses[:, self._channels.index(axis.rig.axis_name)]
+            pose = poses[:, axis.rig.channel_number]
             pose["x"], pose["v"], pose["a"] = _plan_of(axis)
         return poses
 
     @property
     def own_poses(self) -> np.ndarray:
-        return self._poses[:, self._channels.index(self.rig.axis_name)]
+        return self._poses[:, self.rig.channel_number]
 
     @property
     def _channels(self) -> list[str]:

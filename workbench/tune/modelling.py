@@ -19,14 +19,16 @@ from rstloop.design.identification.losses import Losses
 from rstloop.design.identification.model import Identified
 from rstloop.design.identification.search import Selection, choose
 from rstloop.design.problem.uncertainty import Uncertainty
+from rstloop.files.log import Rows
 from rstloop.machine import Machine
 from rstloop.plant import ContinuousPlant
 from rstloop.recordings.record import Recording
 from rstloop.rig import Rig, SecondSensor
 from rstloop.rig_settings import GuardSettings
 from rstloop.simulation_settings import Coupling, SimulationSettings
+from rstloop.units import significant
 from rstloop.workbench.experiment import Bench
-from rstloop.workbench.signals import Rows, u_and_position
+from rstloop.workbench.signals import u_and_position
 from rstloop.workbench.tune.probing import Probe
 from rstloop.workbench.tune.result import NotTuned
 from rstloop.workbench.tune.transmission import Tie, Transmission, in_own_units
@@ -61,8 +63,8 @@ class MotorModel:
         return self.machine.sliding_loss + self.machine.weight
 
     def with_stiction(self, stiction: float) -> Self:
-        coulomb = self.machine.coulomb_friction or float(f"{stiction / _USUAL_STICTION:.3g}")
-        machine = self.machine.replace(coulomb_friction=coulomb, stiction=float(f"{stiction:.3g}"))
+        coulomb = self.machine.coulomb_friction or significant(stiction / _USUAL_STICTION, 3)
+        machine = self.machine.replace(coulomb_friction=coulomb, stiction=significant(stiction, 3))
         return replace(self, linear=replace(self.linear, machine=machine))
 
     def top_speed(self, reach: float) -> float:
@@ -186,10 +188,12 @@ def model_motor(bench: Bench, rows: Rows, period: float, found: Probe) -> MotorM
         linear, found.noise, found.resolution, min(map(speed_percent, choice.outputs))
     )
     for contradiction in _contradictions(motor, found, float(np.abs(u).max())):
+        bench.doubts_zero = True
         raise NotTuned(
             f"no model explains the motion: the best one {contradiction}.",
             "Look for a loose encoder or coupling, missed counts, a spring, a load that changes, "
-            f"or a stop within the travel.\nThe log is {bench.folder / 'excitation.csv'}.",
+            f"a stop within the travel, or a very short one.\n"
+            f"The log is {bench.folder / 'excitation.csv'}.",
         )
     if tie:
         motor = _with_transmission(

@@ -11,6 +11,7 @@ from rstloop.feedforward import Feedforward
 from rstloop.motion_settings import MotionSettings
 from rstloop.rig import Rig
 from rstloop.runtime.run import Run
+from rstloop.units import significant
 from rstloop.workbench.tune.modelling import MotorModel
 from rstloop.workbench.tune.moves import is_saturated
 
@@ -119,4 +120,4 @@ def _motion_of(limits: Iterable[float]) -> MotionSettings:
 def _rounded_down(value: float) -> float:
     """To two digits."""
     unit = 10.0 ** (math.floor(math.log10(value)) - 1)
-    return float(f"{math.floor(value / unit + 1e-9) * unit:.2g}")
+    return significant(math.floor(value / unit + 1e-9) * unit, 2)

@@ -33,6 +33,7 @@ class Mover:
     rst: RST
     motion: MotionSettings
     span: Span | None
+    start: float | None = None  # of a free shaft, which the trial may have left many turns away
 
     def seconds_for(self, change: float) -> float:
         speed, acceleration, jerk = self.motion.limits
@@ -98,6 +99,7 @@ def make_moves(
     with bench.connected_in_motion(planned, name) as (loop, controls):
         bench.idle(loop, _TAKING_HOLD)
         homes = {axis: controls[axis].latest.position for axis in movers}
+        homes |= {axis: mover.start for axis, mover in movers.items() if mover.start is not None}
         for axis, mover in movers.items():
             if mover.span:
                 bound = mover.span.bound

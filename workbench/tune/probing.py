@@ -34,7 +34,7 @@ _LONGEST = 1.5  # seconds of a pulse
 # Until the shaft plainly moves: within a travel; if it is free; and if its sensor is then alive.
 _LONGEST_BLIND, _LONGEST_FREE, _LONGEST_FAINT = 0.1, 0.15, 0.6
 _FLICKER = 1.5  # counts, which a dead channel shows too
-_SHORTEST_PUSH = 0.04  # a shorter one shows a motor's inertia, and nothing of its time constant
+_SHORTEST_PULSE = 0.04  # a shorter one shows a motor's inertia, but not its drag or a belt's load
 
 
 @dataclass(frozen=True)
@@ -137,6 +137,7 @@ def _grown(bench: Bench, pulser: Pulser, way: int = 0) -> list[Pulse]:
         for sign in (way, -way) if way else (1,):
             if tried := _grown_to(bench, pulser, sign * share * bench.reach, way):
                 return tried
+    bench.doubts_zero = True
     if pulser.has_seen_motion:
         raise NotTuned(
             "the shaft moved, but not in answer to the pulses of u.",
@@ -164,6 +165,7 @@ def _grown_to(bench: Bench, pulser: Pulser, top: float, way: int) -> list[Pulse]
         if pulse.swing < -2:
             return []  # this sign of u goes the other way
         if rising and tried and not pulse.swing:
+            bench.doubts_zero = True
             raise Tripped(
                 "the sensor showed no motion in a pulse that was stronger than one that moved it.",
                 reason="stall",
@@ -191,13 +193,15 @@ def _has_shown_enough(pulse: Pulse, pulser: Pulser, way: int) -> bool:
     if pulse.fit is None:
         return False
     if way:
-        return pulse.swing >= _ENOUGH_COUNTS and pulse.width >= _SHORTEST_PUSH
+        return pulse.swing >= _ENOUGH_COUNTS and pulse.width >= _SHORTEST_PULSE
     if side := pulser.only_way():
         pulser.feel_for_a_stop(side, pulse)
         return True
     if pulse.swing < _ENOUGH_COUNTS or speed_percent(pulse.fit) < 60 or not pulser.went_both_ways:
         return False
     dynamics = pulse.fit.dynamics
+    if pulse.width < _SHORTEST_PULSE and pulse.usage < 1 / 4:
+        return False
     return pulse.width / pulser.period >= max(0.35 * dynamics.slowest + dynamics.delay, 4)
 
 

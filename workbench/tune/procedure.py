@@ -26,7 +26,7 @@ from rstloop.workbench.experiment import (
 from rstloop.workbench.link_survey import LinkSurvey, survey_link
 from rstloop.workbench.tie import is_in_doubt, refuse_untied
 from rstloop.workbench.tune.designing import is_wheel
-from rstloop.workbench.tune.excitation import excite, longer_stroke, set_aside
+from rstloop.workbench.tune.excitation import excite, set_aside
 from rstloop.workbench.tune.following import Following, follow_moves
 from rstloop.workbench.tune.homing import home, is_homed, travel_with_rest
 from rstloop.workbench.tune.modelling import MotorModel, model_motor
@@ -207,7 +207,9 @@ class Tuning:
         _warn_of_rigs_plant(design.rst, rig)
         is_confined = (found.way and not rig.has_travel) or motor.opposition > abs(bench.reach)
         motion = suggested_motion(motor, rig, bench.reach, design.rst.period)
-        mover = Mover(rig, design.rst, motion, trial.span if is_confined else None)
+        is_free = not (found.way or rig.has_travel or is_confined) and self.measure == "position"
+        span, start = trial.span if is_confined else None, bench.start if is_free else None
+        mover = Mover(rig, design.rst, motion, span, start)
         return _Feedback(design, checked, trial, motor, mover, bench.folder)
 
     def _tuned(self, feedback: _Feedback, following: Following, motor_time: float) -> Tuned:
@@ -239,16 +241,12 @@ def _measure(bench: Bench, link: LinkSurvey, measure: Measure) -> tuple[Probe, M
     prompt = link.timing_near(wish)  # spare delay would soften a holding loop
     timing = link.with_spare_delay(prompt)
 
-    def modelled(pace: float = 1.0, stroke: float | None = None) -> MotorModel:
-        rows = excite(bench, found, prompt if found.way else timing, pace, stroke)
+    def modelled(pace: float = 1.0) -> MotorModel:
+        rows = excite(bench, found, prompt if found.way else timing, pace)
         return model_motor(bench, rows, timing.period, found)
 
     if not found.slips:
-        motor = modelled()
-        if stroke := longer_stroke(bench, found, motor.time_constant):
-            set_aside(bench, "short-strokes")
-            motor = modelled(stroke=stroke)
-        return found, with_stiction(bench, motor, found, timing)
+        return found, with_stiction(bench, modelled(), found, timing)
     with contextlib.suppress(NotTuned):
         if (motor := modelled(_WHEEL_PACES[0])).speed_fit_percent >= _GRIPPING:
             return replace(found, way=0), motor

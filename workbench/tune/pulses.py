@@ -11,9 +11,10 @@ from rstloop.design.identification.data import Data
 from rstloop.design.identification.dynamics import Dynamics
 from rstloop.design.identification.output_error import Fit
 from rstloop.design.identification.search import first_order
+from rstloop.files.log import Rows
 from rstloop.runtime.loop import Loop
 from rstloop.workbench.experiment import Bench, doublet
-from rstloop.workbench.signals import Rows, peak_speed, sensor_noise, u_and_position
+from rstloop.workbench.signals import peak_speed, sensor_noise, u_and_position
 
 _TRAVEL_SHARE, _SPEED_SHARE = 0.5, 0.7
 _PAUSE, _GLANCE = 0.03, 0.02  # seconds

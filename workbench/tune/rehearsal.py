@@ -10,11 +10,10 @@ import math
 import numpy as np
 
 from rstloop.algebra.poly import Poly
-from rstloop.files.log import DEVICE_COLUMNS
+from rstloop.files.log import DEVICE_COLUMNS, Rows
 from rstloop.hil_tests.in_process import simulate
 from rstloop.rig import Rig
 from rstloop.rst import RST
-from rstloop.workbench.signals import Rows
 from rstloop.workbench.tune.modelling import MotorModel
 from rstloop.workbench.tune.steps import Steps
 

@@ -1,6 +1,5 @@
 """How tuning ends: with a controller, or with a diagnosis."""
 
-import math
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -30,8 +29,8 @@ class Tuned:
     verification: Run
     motor_time: float  # seconds for which the output was armed
     folder: Path  # of the logs, the plant file and the report
-    measured_margin: float = math.nan  # the modulus margin, as the trial found it
-    measured_margin_radius: float = math.nan  # by which that may be off
-    motion: MotionSettings | None = None  # limits for the rig's [motion], which it has followed
-    following_error: float = math.nan  # the worst at those limits, in y's units
-    summary: tuple[str, ...] = ()  # what the machine is and how well it follows, in plain words
+    measured_margin: float  # the modulus margin, as the trial found it
+    measured_margin_radius: float  # by which that may be off
+    motion: MotionSettings  # limits for the rig's [motion], which it has followed
+    following_error: float  # the worst at those limits, in y's units
+    summary: tuple[str, ...]  # what the machine is and how well it follows, in plain words

@@ -12,9 +12,9 @@ from scipy.signal import detrend, lfilter
 
 from rstloop.algebra.poly import Floats
 from rstloop.design.analysis.check import Check
+from rstloop.files.log import Rows
 from rstloop.step_response import StepResponse
 from rstloop.workbench.experiment import Bench
-from rstloop.workbench.signals import Rows
 from rstloop.workbench.tune.modelling import MotorModel
 from rstloop.workbench.tune.span import Span
 

@@ -8,6 +8,7 @@ from rstloop.design.analysis.check import Check
 from rstloop.hil_tests.in_process import simulate
 from rstloop.rig import Rig
 from rstloop.rst import RST
+from rstloop.units import significant
 from rstloop.workbench.experiment import Bench, open_loop
 from rstloop.workbench.link_survey import Timing
 from rstloop.workbench.tune.modelling import MotorModel
@@ -87,7 +88,7 @@ def compensated(rst: RST, checked: Check, motor: MotorModel, rig: Rig, start: fl
     dead_zone, coulomb = _TRUSTED * motor.machine.drive_loss, motor.machine.coulomb_friction
 
     def with_boost(boost: float) -> RST:
-        friction = {"dead_zone": _short(dead_zone + boost * coulomb)}
+        friction = {"dead_zone": significant(dead_zone + boost * coulomb, 3)}
         return rst.replace(machine=motor.machine, friction=friction)
 
     if rst.measure == "speed" or not coulomb or not checked.steps:
@@ -111,11 +112,7 @@ def compensated(rst: RST, checked: Check, motor: MotorModel, rig: Rig, start: fl
 
 
 def with_band(rst: RST, band: float) -> RST:
-    return rst.replace(friction=rst.friction.replace(hold_band=_short(band), coulomb=0.0))
-
-
-def _short(value: float) -> float:
-    return float(f"{value:.3g}")
+    return rst.replace(friction=rst.friction.replace(hold_band=significant(band, 3), coulomb=0.0))
 
 
 def _late_error(rst: RST, motor: MotorModel, rig: Rig, start: float) -> float:

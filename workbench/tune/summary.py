@@ -6,6 +6,7 @@ from collections.abc import Iterator
 
 from rstloop.design.analysis.summary import duration
 from rstloop.rig import Rig
+from rstloop.units import significant
 from rstloop.workbench.tune.following import Following
 from rstloop.workbench.tune.modelling import MotorModel
 from rstloop.workbench.tune.moves import SLOWEST_ONE_WAY
@@ -27,7 +28,7 @@ def summary(motor: MotorModel, following: Following) -> tuple[str, ...]:
 
 def _facts(motor: MotorModel, following: Following) -> Iterator[str]:
     rig, machine = following.run.rig, motor.machine
-    reach, lag = max(map(abs, rig.limits)), float(f"{motor.time_constant:.2g}")
+    reach, lag = max(map(abs, rig.limits)), significant(motor.time_constant, 2)
     yield (
         f"The motor reaches about {_speed(motor.top_speed(reach), rig)}, with a time constant of "
         f"{duration(lag)}."
@@ -44,7 +45,7 @@ def _facts(motor: MotorModel, following: Following) -> Iterator[str]:
     if machine.backlash:
         yield f"It has {rig.units.show(machine.backlash, digits=2)} of play between its sensors."
     if motor.resonance and (not motor.transmission or motor.transmission.is_belt):
-        yield f"It rings at {float(f'{motor.resonance / math.tau:.2g}'):g} Hz."
+        yield f"It rings at {significant(motor.resonance / math.tau, 2):g} Hz."
     if detents := _detents(following):
         yield f"It has {detents} detents a turn, which are made up for while it keeps this zero."
 

@@ -17,6 +17,7 @@ from scipy.ndimage import gaussian_filter1d
 from rstloop.algebra.poly import Floats, Poly
 from rstloop.plant import ContinuousPlant
 from rstloop.rig import Rig
+from rstloop.units import significant
 from rstloop.workbench.tie import slope
 
 _SMOOTHING = 0.004  # seconds, over which an acceleration is taken
@@ -61,7 +62,7 @@ class Tie(NamedTuple):
         play = float(np.ptp(np.quantile(apart, [0.05, 0.95])))
         count = max(rig.count_size, rig.second_sensor.count_size / abs(ratio))
         feigned = _COUNTING * count + _UNEXPLAINED * np.std(y2 / ratio - y)
-        return cls(float(f"{ratio:.6g}"), motor, float(f"{play:.3g}") * bool(play > feigned))
+        return cls(significant(ratio, 6), motor, significant(play, 3) * bool(play > feigned))
 
 
 @dataclass(frozen=True)
@@ -154,4 +155,4 @@ def _slowest_pair(poly: Poly) -> complex | None:
 
 
 def _short(poly: Poly) -> Poly:
-    return Poly(float(f"{float(c):.7g}") for c in poly.coeffs)
+    return Poly(significant(c, 7) for c in poly.coeffs)

@@ -10,6 +10,7 @@ from scipy.ndimage import maximum_filter1d, minimum_filter1d
 
 from rstloop.design.analysis.check import Check
 from rstloop.errors import Tripped
+from rstloop.files.log import Rows
 from rstloop.log_analysis.traces import Traces
 from rstloop.machine import Machine
 from rstloop.rst import RST
@@ -17,7 +18,6 @@ from rstloop.runtime.loop import Loop
 from rstloop.runtime.run import Run
 from rstloop.workbench.experiment import Bench
 from rstloop.workbench.measure.margin import MeasuredMargin, measure_margin
-from rstloop.workbench.signals import Rows
 from rstloop.workbench.tune.modelling import MotorModel
 from rstloop.workbench.tune.probing import Probe
 from rstloop.workbench.tune.rehearsal import MOST_OVERSHOOT, rehearse

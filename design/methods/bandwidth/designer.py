@@ -35,6 +35,7 @@ from rstloop.files.schema import Positive, convert
 from rstloop.limits import MAX_ORDER, MAX_PERIOD, MIN_PERIOD
 from rstloop.plant import ContinuousPlant
 from rstloop.rst import RST
+from rstloop.units import significant
 
 NoiseFilter: TypeAlias = Annotated[float, msgspec.Meta(ge=1, le=1000)]
 
@@ -144,7 +145,7 @@ class BandwidthDesigner:
         top = min(asked, self._nyquist)
         for factor, steps in ((1 / 3, 7), (3, 3)):
             for bad in (top * factor**k for k in range(steps)):
-                good = float(f"{bad * factor:.3g}")
+                good = significant(bad * factor, 3)
                 if found := self.at(good):
                     return self._nearer(good, found, bad)
         return None
@@ -152,12 +153,12 @@ class BandwidthDesigner:
     def _nearer(self, good: float, found: Design, bad: float) -> tuple[float, Design]:
         """Those that can be had have gaps between them, so walk from `bad` before bisecting."""
         for step in np.geomspace(bad, good, 9)[1:-1]:
-            if better := self.at(speed := float(f"{step:.3g}")):
+            if better := self.at(speed := significant(step, 3)):
                 good, found = speed, better
                 break
             bad = speed
         for _ in range(2):
-            if better := self.at(middle := float(f"{math.sqrt(good * bad):.3g}")):
+            if better := self.at(middle := significant(math.sqrt(good * bad), 3)):
                 good, found = middle, better
             else:
                 bad = middle

@@ -33,6 +33,7 @@ from rstloop.design.problem.statement import Problem
 from rstloop.errors import InputError
 from rstloop.files.schema import NotNegative, Positive, Share
 from rstloop.rig import Rig
+from rstloop.units import significant
 from rstloop.vetting import chatter
 
 _Portion: TypeAlias = Annotated[float, msgspec.Meta(gt=0, le=1)]
@@ -236,7 +237,7 @@ class Optimal(WithFactors, frozen=True, kw_only=True):
                 words.append(f"max_db = {decibels:g} in bound no. {place + 1}")
                 continue
             key, way = _KEYS[bound]
-            eased = float(f"{self._value(key) * factor**way:.2g}")
+            eased = significant(self._value(key) * factor**way, 2)
             changes[key] = min(eased, 1.0) if key in ("ripple", "noise") else eased
             words.append(f"{key} = {changes[key]:g}")
         return self.replace(**changes, bound=tuple(ceilings)), " and ".join(words)

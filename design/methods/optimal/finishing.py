@@ -19,6 +19,7 @@ from rstloop.design.methods.pid import PID
 from rstloop.design.problem.bounds import OVERSHOOT_PERCENT, Bound, Bounds, Constraint
 from rstloop.design.problem.design import Design
 from rstloop.rst import RST
+from rstloop.units import significant
 
 _TIGHTER = (1.004, 1.01, 1.025, 1.06)  # by which a bound is tightened, each time that it is broken
 _GENTLER = (1, 0.6, 0.35, 0.2)  # the bandwidths that are tried, as shares of the one aimed at
@@ -118,7 +119,7 @@ def _with_gains(candidate: Candidate) -> Solution | None:
     """With the highest weight b on the reference that hardly overshoots, or else the lowest."""
     spec, period = candidate.spec, candidate.spec.period
     gains = np.array(Gains.of(candidate.free)) * [1, 1 / period, period, period]
-    rounded = (float(f"{x:.{_GAIN_DIGITS}g}") for x in gains)
+    rounded = (significant(x, _GAIN_DIGITS) for x in gains)
     keys: dict[str, Any] = dict(zip(Gains._fields, rounded, strict=True))
     most = spec.bounds.overshoot
 

@@ -56,9 +56,14 @@ def next_bank(sets: Record) -> Record:
 
 
 @compiled
+def bank_of(sets: Record, is_next: int) -> Record:
+    return next_bank(sets) if is_next else active_bank(sets)
+
+
+@compiled
 def newest_bank(sets: Record) -> Record:
     """Of those that run."""
-    return next_bank(sets) if sets.is_swapping else active_bank(sets)
+    return bank_of(sets, int(sets.is_swapping))
 
 
 @compiled
@@ -103,7 +108,7 @@ def commit(sets: Record, asked: float, excitation: float) -> float:
     """The command, within limits that a guard may have narrowed since. Each law is told of it."""
     u = limited(sets, asked)
     for is_new in range(2 if sets.is_swapping else int(u != asked)):
-        bank = next_bank(sets) if is_new else active_bank(sets)
+        bank = bank_of(sets, is_new)
         correct(bank.law, to_linear(bank.friction, u) - (bank.inputs.added + excitation))
     sets.swap_age += sets.is_swapping
     if sets.is_swapping and sets.share >= 1:

@@ -9,7 +9,7 @@ import numpy as np
 
 from rstloop.limits import MAX_AVERAGE_TICKS
 from rstloop.runtime.compiled.control.executor import rest
-from rstloop.runtime.compiled.control.sets import active_bank, newest_bank, next_bank
+from rstloop.runtime.compiled.control.sets import active_bank, bank_of, newest_bank
 from rstloop.runtime.compiled.jit import Record, compiled, layout
 from rstloop.runtime.compiled.jit.intrinsics import call_at, store_release
 from rstloop.runtime.compiled.plan.feedforward import (
@@ -178,7 +178,7 @@ def _feed_sets(axis: Record, clock: Record, row: Record, position: float, moved:
     place_pose(pose, axis.datum, middle / size, size)
     wanted = step = 0.0
     for is_new in range(1 + sets.is_swapping):
-        bank = next_bank(sets) if is_new else active_bank(sets)
+        bank = bank_of(sets, is_new)
         inputs, of_speed = bank.inputs, bank.expectation.measures_speed
         there, its_step, inputs.added = feed_forward(bank.feedforward, motion.smoothed, motion.plan)
         pose.v = motor_speed(bank.feedforward, motion.smoothed) / period
@@ -200,7 +200,7 @@ def _take_back(axis: Record, row: Record, back: float) -> None:
     """That much of the step which the sets have just been fed."""
     sets, period = axis.sets, axis.period
     for is_new in range(1 + sets.is_swapping):
-        bank = next_bank(sets) if is_new else active_bank(sets)
+        bank = bank_of(sets, is_new)
         bank.inputs.uc -= back / period if bank.expectation.measures_speed else back
     row.uc -= back / period if axis.measures_speed else back
     axis.motion.position -= back
