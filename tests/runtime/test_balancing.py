@@ -16,6 +16,7 @@ from rstloop.design import load_controller
 from rstloop.firmware_bridge.protocol import Trait
 from rstloop.hil_tests import simulate
 from rstloop.hil_tests.expectations import Expectation, judge
+from rstloop.log_analysis.events import events_of
 from rstloop.log_analysis.traces import Traces
 from rstloop.runtime import Loop, Toolpath
 from rstloop.runtime.engine import Engine
@@ -67,6 +68,11 @@ def test_a_loop_says_that_it_waits_for_the_pendulum():
     with Loop(UPRIGHT, rig, duration=0.1, lockstep=True) as loop:
         loop.wait()
         assert loop.move_status == "waiting for the pendulum" and not loop.is_there
+
+
+def test_a_catch_is_not_marked_as_a_new_zero():
+    run = simulate(UPRIGHT, PENDULUM, "90 deg", 3)
+    assert run.rows.uncaught.any() and run.rows.catching.any() and not list(events_of(run))
 
 
 def test_on_a_real_board_the_pendulum_hung_where_its_encoder_began_to_count(monkeypatch):

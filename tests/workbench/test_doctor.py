@@ -59,6 +59,12 @@ def test_the_pulse_tells_how_the_motor_is_wired(fault, flaws, verdict, words, tr
     assert words in found.text
 
 
+def test_an_encoder_that_misses_most_of_a_pulse_does_not_pass():
+    rig = SimulatedRig("gearmotor").fault("encoder_stuck", 0.05, until=0.7).rig
+    (found,) = examine_motors(rig, lockstep=True)
+    assert found.verdict == "warn" and "loose encoder" in found.remedy
+
+
 def test_the_pulses_fit_a_short_travel():
     rig = SimulatedRig("gearmotor", guards={"travel": ("-20 deg", "20 deg")})
     with rig.plugged_in():
