@@ -165,12 +165,20 @@ def _plan(axis: Record, order: Record, clock: Record, row: Record, newest: Recor
     if is_waiting:
         row.uc, row.target, row.waited, row.homing = row.y, row.y, 0.0, False
     elif not axis.motion.entry:
-        row.uc = next_reference(axis.reference, order, 0.0 if axis.measures_speed else row.y, 1.0)
-        zero = 0.0 if axis.measures_speed else datum.zero * size
-        bank.inputs.uc = newest.inputs.uc = row.uc + zero
-        bank.inputs.y = newest.inputs.y = row.y + zero
+        row.uc = next_reference(
+            axis.reference, order, row.y if _follows_a_place(newest) else 0.0, 1.0
+        )
+        for each in (bank, newest):
+            zero = datum.zero * size * _follows_a_place(each)
+            each.inputs.uc, each.inputs.y = row.uc + zero, row.y + zero
     note_sample(axis, clock, bank, row.uc)
     return has_failed != 0
+
+
+@compiled
+def _follows_a_place(bank: Record) -> bool:
+    """Any other reference is a speed, or an open loop's drive, and owes nothing to the zero."""
+    return bool(bank.expectation.is_closed and not bank.expectation.measures_speed)
 
 
 @compiled

@@ -21,7 +21,7 @@ from rstloop.firmware_bridge.simulator.device import SimulatedDevice
 from rstloop.firmware_bridge.simulator.server import serve_device, served_in_thread
 from rstloop.runtime import Loop
 from rstloop.workbench.doctor.rig import examine_link, examine_motors
-from rstloop.workbench.experiment import Bench
+from rstloop.workbench.experiment import Bench, open_loop
 from rstloop.workbench.measure import measure
 from rstloop.workbench.service import service_unit
 from rstloop.workbench.tune import tune
@@ -207,6 +207,26 @@ def test_tuning_leaves_a_free_shaft_where_it_found_it(machine, tmp_path):
     rst = tune(rig, "position", tmp_path / "t", period=0.01, lockstep=True, report=False).rst
     assert max(abs(row[3]) for row in machine._truth) > 2 * math.tau
     assert machine.run(FREE, None, rst) == degrees(0)
+
+
+@pytest.mark.filterwarnings("ignore:.*(stability|no plant)")
+@pytest.mark.parametrize("rig", [FREE, MOVING])
+@pytest.mark.parametrize("volts", [None, 0.5])
+def test_an_open_loop_gives_its_reference_wherever_the_shaft_and_its_zero_are(machine, rig, volts):
+    machine.run(FREE, "1 rev", position="-90 deg")
+    with machine.loop(rig, open_loop(0.01, 1), reference=volts, duration=0.2, keep=True) as loop:
+        loop.wait()
+    assert loop.as_run().u.tolist() == [volts or 0] * 20
+
+
+@pytest.mark.parametrize("command", ["doctor", "measure"])
+def test_an_experiment_stays_near_its_start_however_far_the_zero_was_moved(machine, command):
+    machine.run(FREE, None, position="2 rev")
+    if command == "doctor":
+        assert next(examine_motors(FREE.replace(port=machine.port), True)).verdict == "ok"
+    else:
+        measure(FREE.replace(port=machine.port), period=0.01, cycle=1, speed=0, lockstep=True)
+    assert max(abs(row[3]) for row in machine._truth) < math.radians(120)
 
 
 REVERSED = FREE.replace(faults=[{"kind": "encoder_reversed", "at": 0}])
