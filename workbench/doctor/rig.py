@@ -142,11 +142,12 @@ def _interpret(turned: np.ndarray, flickered: bool, volts: float) -> Diagnosis:
         remedy = "Check the direction wires, and that [board] names your driver."
     elif flickered:
         problem = "the count only flickers"
-        remedy = "If the shaft turned, one of the encoder's two channels is not connected."
+        remedy = "If the shaft turned by several counts, one of the encoder's channels is dead."
     else:
         problem = f"no counts at {volts:g} V"
         remedy = (
             "If the shaft turned, check the encoder's power and wires. "
-            "If not, check the motor's supply, the common ground and the driver's wires."
+            "If not, check the motor's supply, the common ground and the driver's wires, "
+            "and whether friction or a weight needs more than that."
         )
     return Diagnosis("motor", "fail", problem, remedy)

@@ -7,9 +7,12 @@ from collections.abc import Iterator
 from rstloop.design.analysis.summary import duration
 from rstloop.rig import Rig
 from rstloop.units import significant
+from rstloop.workbench.signals import peak_speed
 from rstloop.workbench.tune.following import Following
 from rstloop.workbench.tune.modelling import MotorModel
 from rstloop.workbench.tune.moves import SLOWEST_ONE_WAY
+
+_REACHED = 0.25  # of the top speed. Below that, a fit takes some friction for drag.
 
 
 def summary(motor: MotorModel, following: Following) -> tuple[str, ...]:
@@ -33,6 +36,10 @@ def _facts(motor: MotorModel, following: Following) -> Iterator[str]:
         f"The motor reaches about {_speed(motor.top_speed(reach), rig)}, with a time constant of "
         f"{duration(lag)}."
     )
+    positions, ticks = motor.linear.y, max(round(motor.time_constant / motor.linear.period / 4), 1)
+    fastest = peak_speed(positions, ticks, motor.linear.period, motor.resolution)
+    if fastest < _REACHED * motor.top_speed(reach):
+        yield f"It was measured only up to {_speed(fastest, rig)}, so these figures are rough."
     if motor.linear.gain < 0:
         yield "A positive u counts down, which the controller allows for."
     for what, u in (
