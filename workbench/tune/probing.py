@@ -34,7 +34,8 @@ _LONGEST = 1.5  # seconds of a pulse
 # Until the shaft plainly moves: within a travel; if it is free; and if its sensor is then alive.
 _LONGEST_BLIND, _LONGEST_FREE, _LONGEST_FAINT = 0.1, 0.15, 0.6
 _FLICKER = 1.5  # counts, which a dead channel shows too
-_SHORTEST_PULSE = 0.04  # a shorter one shows a motor's inertia, but not its drag or a belt's load
+# Seconds. A shorter one shows a motor's own inertia, but not its drag or the load behind a belt.
+_SHORTEST_PUSH, _SHORTEST_DOUBLET = 0.04, 0.03
 
 
 @dataclass(frozen=True)
@@ -193,14 +194,14 @@ def _has_shown_enough(pulse: Pulse, pulser: Pulser, way: int) -> bool:
     if pulse.fit is None:
         return False
     if way:
-        return pulse.swing >= _ENOUGH_COUNTS and pulse.width >= _SHORTEST_PULSE
+        return pulse.swing >= _ENOUGH_COUNTS and pulse.width >= _SHORTEST_PUSH
     if side := pulser.only_way():
         pulser.feel_for_a_stop(side, pulse)
         return True
     if pulse.swing < _ENOUGH_COUNTS or speed_percent(pulse.fit) < 60 or not pulser.went_both_ways:
         return False
     dynamics = pulse.fit.dynamics
-    if pulse.width < _SHORTEST_PULSE and pulse.usage < 1 / 4:
+    if pulse.width < _SHORTEST_DOUBLET and pulse.usage < 1 / 4:
         return False
     return pulse.width / pulser.period >= max(0.35 * dynamics.slowest + dynamics.delay, 4)
 
