@@ -33,7 +33,10 @@ class Mover:
     rst: RST
     motion: MotionSettings
     span: Span | None
-    start: float | None = None  # of a free shaft, which the trial may have left many turns away
+
+    @property
+    def is_free(self) -> bool:
+        return not (self.span or self.rig.has_travel)
 
     def seconds_for(self, change: float) -> float:
         speed, acceleration, jerk = self.motion.limits
@@ -99,7 +102,8 @@ def make_moves(
     with bench.connected_in_motion(planned, name) as (loop, controls):
         bench.idle(loop, _TAKING_HOLD)
         homes = {axis: controls[axis].latest.position for axis in movers}
-        homes |= {axis: mover.start for axis, mover in movers.items() if mover.start is not None}
+        if (own := movers[bench.rig.axis_name]).is_free and own.rst.measure == "position":
+            homes[bench.rig.axis_name] = bench.start  # its trial may have gone many turns
         for axis, mover in movers.items():
             if mover.span:
                 bound = mover.span.bound

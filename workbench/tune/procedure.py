@@ -207,9 +207,7 @@ class Tuning:
         _warn_of_rigs_plant(design.rst, rig)
         is_confined = (found.way and not rig.has_travel) or motor.opposition > abs(bench.reach)
         motion = suggested_motion(motor, rig, bench.reach, design.rst.period)
-        is_free = not (found.way or rig.has_travel or is_confined) and self.measure == "position"
-        span, start = trial.span if is_confined else None, bench.start if is_free else None
-        mover = Mover(rig, design.rst, motion, span, start)
+        mover = Mover(rig, design.rst, motion, trial.span if is_confined else None)
         return _Feedback(design, checked, trial, motor, mover, bench.folder)
 
     def _tuned(self, feedback: _Feedback, following: Following, motor_time: float) -> Tuned:
