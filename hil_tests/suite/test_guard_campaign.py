@@ -41,6 +41,11 @@ def test_a_hold_band_does_not_let_go_of_a_blind_shafts_load(tmp_path):
     assert turned_unseen(case) < 0.02 * case.machine.gain * case.rig.supply
 
 
+def test_a_reference_that_wanders_within_a_count_does_not_let_a_blind_shaft_slide(tmp_path):
+    case = campaign.blind(359, tmp_path)  # half of the drive holds a load, at the edge of friction
+    assert turned_unseen(case) < 0.1 * case.machine.gain * case.rig.supply
+
+
 def test_with_a_coarse_sensor_that_is_200_counts_if_those_are_more(tmp_path):
     cases = [campaign.blind_and_coarse(seed, tmp_path) for seed in seeds(300, 10)]
     bounds = [max(0.1 * x.machine.gain * x.rig.supply, 200 * x.rig.count_size) for x in cases]

@@ -84,7 +84,8 @@ def monitor_shaft(monitor: Record, now: Record, expected: Record, is_on: bool) -
     still.shown, still.unseen = still.shown + step, still.unseen + abs(step)
     relieved = abs(_relieved(monitor, now, machine))
     is_held = now.is_held and not 0 < _BREAKAWAY * machine.friction < relieved
-    still.doubted += (still.doubt + relieved) * expected.speed_per_u * (not is_held)
+    doubt = still.doubt + relieved + _hidden_by_friction(blind, now, machine)
+    still.doubted += doubt * expected.speed_per_u * (not is_held)
     still.ticks, still.pushed = still.ticks + 1, still.pushed + push
     monitor.tap.echo -= 1
     if now.moved or not monitor.has_begun:
@@ -130,6 +131,16 @@ def is_unanswered(monitor: Record, expected: Record) -> bool:
     """Whether it is asking a shaft that is driven too hard to be merely stuck in its friction."""
     sticking = _STICKY * expected.span * expected.speed_per_u
     return bool(monitor.tap.size and abs(monitor.blind.speed) > sticking)
+
+
+@compiled
+def _hidden_by_friction(blind: Record, now: Record, machine: Record) -> float:
+    """A load is learned only to within the friction, so the true shaft may slide while this sticks.
+
+    A reference that keeps moving, by less than a count, can keep u there for ever.
+    """
+    load = max(abs(blind.load) - 2 * machine.friction, 0.0)
+    return float(min(load, machine.friction) * (blind.speed == 0 and not now.resting))
 
 
 @compiled
