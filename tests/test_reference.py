@@ -19,7 +19,7 @@ from rstloop.design.problem.uncertainty import Uncertainty
 from rstloop.files.controller import _ControllerFile
 from rstloop.files.schema import Table, _unfold
 from rstloop.hil_tests.scenario import _ScenarioFile
-from rstloop.plant_table import _PlantTable
+from rstloop.plant import _PlantTable
 from rstloop.runtime.compiled.ring import ROW
 from rstloop.workbench.ros.parameters import Parameters
 
